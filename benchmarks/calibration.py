@@ -38,7 +38,7 @@ def trial(position: int, seeds: int) -> Trial:
 def row(case: Case, found: Trial) -> list[object]:
     return [
         case.name,
-        len(case.laws),
+        len(case.distributions),
         f"{case.alpha:g}",
         found.seeds,
         f"{found.converged:.0%}",
@@ -99,7 +99,7 @@ def derivatives(seeds: int) -> Table:
 def run(quick: bool) -> Section:
     rows, coverages = [], []
     for position, case in enumerate(SUITE[:3] if quick else SUITE):
-        seeds = SEEDS if len(case.laws) < 8 else SEEDS_WHEN_WIDE
+        seeds = SEEDS if len(case.distributions) < 8 else SEEDS_WHEN_WIDE
         found = trial(position, 4 if quick else seeds)
         rows.append(row(case, found))
         coverages.append(found.coverage)

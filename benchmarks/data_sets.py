@@ -29,7 +29,7 @@ class DataSet:
 
     name: str
     model: Callable
-    laws: tuple
+    distributions: tuple
     rows: int
     alpha: float
     rho: float = 0.0
@@ -41,7 +41,10 @@ class DataSet:
         z_values = self.widen * rng.normal(size=(2, self.rows))
         weights = np.exp((z_values**2).sum(axis=0) * (self.widen**-2 - 1) / 2)
         z_values[1] = self._mixed(*z_values)
-        x1, x2 = (_at_z_values(law, z) for law, z in zip(self.laws, z_values, strict=True))
+        x1, x2 = (
+            _at_z_values(distribution, z)
+            for distribution, z in zip(self.distributions, z_values, strict=True)
+        )
         X = pd.DataFrame({"x1": x1, "x2": x2, "x3": rng.normal(size=self.rows)})
         X = X.astype({"x1": "category"} if self.categorical else {})
         asked = {"alpha": self.alpha, "measures": measures, "weights": weights, "rng": seed}
@@ -81,13 +84,13 @@ class DataSet:
 
     def _table(self, held, sizes=(OUTER, INNER)):
         """The output, a row for each value of the held input; and the masses of both axes."""
-        (known, outer), (fresh, inner) = map(nodes, self.laws[:: 1 - 2 * held], sizes)
+        (known, outer), (fresh, inner) = map(nodes, self.distributions[:: 1 - 2 * held], sizes)
         pair = np.broadcast_arrays(known[:, None], self._mixed(known[:, None], fresh))
         return self.model(*pair[:: 1 - 2 * held]) + 0.0, outer, inner
 
     @cached_property
     def _whole(self):
-        """The output's law, with neighbouring values merged to save memory."""
+        """The output's distribution, with neighbouring values merged to save memory."""
         table, outer, inner = self._table(0, (1600, 1250))
         y, masses, _ = _ascending(table.ravel(), np.outer(outer, inner).ravel())
         if len(y) < 10**6:
@@ -117,9 +120,9 @@ class DataSet:
         }
 
 
-def _at_z_values(law, z_values):
+def _at_z_values(distribution, z_values):
     tail = NORMAL.sf(np.abs(z_values)).clip(min=1e-15)
-    return np.where(z_values < 0, law.ppf(tail), law.isf(tail))
+    return np.where(z_values < 0, distribution.ppf(tail), distribution.isf(tail))
 
 
 def _ascending(y, masses):

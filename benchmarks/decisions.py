@@ -20,7 +20,7 @@ PAIR = {"a": ts.Normal(0, 1), "b": ts.Normal(0, 1)}
 
 
 def member_beta(k=1.0, r=(300, 24), s=(130, 26)):
-    """Of k·R − S, by quadrature over R, with SciPy's own laws."""
+    """Of k·R − S, by quadrature over R, with SciPy's own distributions."""
     z = np.linspace(-10, 10, 4001)
     sigma, scale = np.sqrt(np.log1p((r[1] / r[0]) ** 2)), s[1] * np.sqrt(6) / np.pi
     resistance = k * r[0] * np.exp(sigma * z - sigma**2 / 2)

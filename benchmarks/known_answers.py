@@ -20,18 +20,18 @@ class Case:
 
     name: str
     model: Callable
-    laws: list
+    distributions: list
     alpha: float
     spreads: Callable
 
     @property
     def inputs(self):
-        return {f"x{j + 1}": law for j, law in enumerate(self.laws)}
+        return {f"x{j + 1}": distribution for j, distribution in enumerate(self.distributions)}
 
     @cached_property
     def truth(self):
         """The exact index by (measure, kind, input)."""
-        everyone, whole, exact = set(range(len(self.laws))), self.spreads(set()), {}
+        everyone, whole, exact = set(range(len(self.distributions))), self.spreads(set()), {}
         for j, name in enumerate(self.inputs):
             first, total = 1 - self.spreads({j}) / whole, self.spreads(everyone - {j}) / whole
             exact |= {(m, "first", name): v for m, v in zip(MEASURES, first, strict=True)}
@@ -45,16 +45,18 @@ class Case:
         return np.abs(errors), np.array([(row.high - row.low) / 2 for row in rows])
 
 
-def nodes(law, count):
+def nodes(distribution, count):
     """Values and their probabilities, evenly spaced in z so as to follow both tails."""
-    if hasattr(law, "pmf"):
-        values = np.arange(law.ppf(1e-15), law.isf(1e-15) + 1)
-        return values, law.pmf(values)
-    if np.isfinite(law.support()).all():
-        return law.ppf((np.arange(count) + 0.5) / count), np.full(count, 1 / count)
+    if hasattr(distribution, "pmf"):
+        values = np.arange(distribution.ppf(1e-15), distribution.isf(1e-15) + 1)
+        return values, distribution.pmf(values)
+    if np.isfinite(distribution.support()).all():
+        return distribution.ppf((np.arange(count) + 0.5) / count), np.full(count, 1 / count)
     z_values = (np.arange(count) + 0.5) * 16 / count - 8
     tail, masses = stats.norm.sf(np.abs(z_values)), stats.norm.pdf(z_values)
-    return np.where(z_values < 0, law.ppf(tail), law.isf(tail)), masses / masses.sum()
+    return np.where(
+        z_values < 0, distribution.ppf(tail), distribution.isf(tail)
+    ), masses / masses.sum()
 
 
 def spreads_of(values, masses, alpha):
@@ -69,14 +71,16 @@ def spreads_of(values, masses, alpha):
     return np.array([variance, deviation, deviation**2])
 
 
-def additive(name, term, laws, alpha):
+def additive(name, term, distributions, alpha):
     """The sum over inputs of term(x), where x is (runs, inputs)."""
 
     terms = []  # tabulated on first use; a local function with a cache would not pickle
 
     def spreads(held):
         if not terms:
-            values, masses = zip(*(nodes(law, 160_000) for law in laws), strict=True)
+            values, masses = zip(
+                *(nodes(distribution, 160_000) for distribution in distributions), strict=True
+            )
             terms.extend(zip(term(np.array(values).T).T.copy(), masses, strict=True))
         free = [each for j, each in enumerate(terms) if j not in held]
         if len(free) == 1:
@@ -86,7 +90,7 @@ def additive(name, term, laws, alpha):
         total = reduce(signal.fftconvolve, (_binned(y / step, p) for y, p in free))
         return np.array([variance, *spreads_of(step * np.arange(len(total)), total, alpha)[1:]])
 
-    return Case(name, lambda x: term(x).sum(axis=1), laws, alpha, spreads)
+    return Case(name, lambda x: term(x).sum(axis=1), distributions, alpha, spreads)
 
 
 def _binned(places, masses):
@@ -110,14 +114,18 @@ def ridge(name, shape, slopes, alpha):
     return Case(name, lambda x: shape(x @ slopes), [stats.norm()] * len(slopes), alpha, spreads)
 
 
-def on_grid(name, function, laws, alpha):
+def on_grid(name, function, distributions, alpha):
     """function(x1, x2) or function(x1, x2, x3)."""
 
     def spreads(held):
         values, masses = zip(
-            *(nodes(law, {2: 2400, 3: 180}[len(laws)]) for law in laws), strict=True
+            *(
+                nodes(distribution, {2: 2400, 3: 180}[len(distributions)])
+                for distribution in distributions
+            ),
+            strict=True,
         )
-        free = [j for j in range(len(laws)) if j not in held]
+        free = [j for j in range(len(distributions)) if j not in held]
         outer, inner = (
             reduce(np.kron, [masses[j] for j in axes], np.ones(1)) for axes in (sorted(held), free)
         )
@@ -125,7 +133,7 @@ def on_grid(name, function, laws, alpha):
         table = grid.transpose(*sorted(held), *free).reshape(len(outer), len(inner))
         return spreads_of(table, inner, alpha) @ outer
 
-    return Case(name, lambda x: function(*x.T), laws, alpha, spreads)
+    return Case(name, lambda x: function(*x.T), distributions, alpha, spreads)
 
 
 def falling(count, length=1.0):

@@ -22,7 +22,9 @@ class Case(NamedTuple):
     @property
     def truth(self):
         """σ·∂q/∂μ and σ·∂q/∂σ (2, inputs), by central differences."""
-        moments = np.array([(law.mean, law.std) for law in self.inputs.values()]).T
+        moments = np.array(
+            [(distribution.mean, distribution.std) for distribution in self.inputs.values()]
+        ).T
         steps = 1e-4 * np.eye(moments.size).reshape(-1, *moments.shape) * moments[1]
         up, down = (
             [self.quantile(self.alpha, *moments + way * h) for h in steps] for way in (1, -1)

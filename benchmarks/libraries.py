@@ -37,13 +37,21 @@ def problems() -> Iterator[Problem]:
         ot.ComposedDistribution = ot.JointDistribution
     for each in otbenchmark.ReliabilityBenchmarkProblemList():
         event = each.getEvent()
-        law = event.getAntecedent().getDistribution()
-        assert law.hasIndependentCopula()
+        distribution = event.getAntecedent().getDistribution()
+        assert distribution.hasIndependentCopula()
         side = "below" if event.getOperator()(0, 1) else "above"
-        quantiles = [law.getMarginal(j).computeQuantile for j in range(law.getDimension())]
+        quantiles = [
+            distribution.getMarginal(j).computeQuantile for j in range(distribution.getDimension())
+        ]
         function, threshold = event.getFunction(), event.getThreshold()
         yield Problem(
-            each.getName(), function, law, side, threshold, quantiles, each.getProbability()
+            each.getName(),
+            function,
+            distribution,
+            side,
+            threshold,
+            quantiles,
+            each.getProbability(),
         )
     for name in uqtestfuns.list_functions(tag="reliability", tabulate=False):
         function = getattr(uqtestfuns, name)()

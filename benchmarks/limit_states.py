@@ -52,9 +52,11 @@ def normals(*moments: tuple[float, float]) -> dict[str, Any]:
     return {f"x{k}": ts.Normal(*each) for k, each in enumerate(moments, 1)}
 
 
-def mean_over(function: Callable[[float], float], law: Any = stats.norm) -> float:
-    ends = law.ppf(1e-15), law.isf(1e-15)
-    return integrate.quad(lambda x: function(x) * law.pdf(x), *ends, epsabs=0, limit=200)[0]
+def mean_over(function: Callable[[float], float], distribution: Any = stats.norm) -> float:
+    ends = distribution.ppf(1e-15), distribution.isf(1e-15)
+    return integrate.quad(lambda x: function(x) * distribution.pdf(x), *ends, epsabs=0, limit=200)[
+        0
+    ]
 
 
 def any_of(*probabilities: float) -> float:

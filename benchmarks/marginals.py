@@ -12,7 +12,7 @@ import tailsens as ts
 from benchmarks.harness import Section, Table, verdict
 
 CORES = [28.9, 31.4, 33.2, 30.1, 35.0]
-LAWS = {
+DISTRIBUTIONS = {
     "`Gumbel(31.7, 2.4)`": lambda: ts.Gumbel(31.7, 2.4),
     "`Weibull(31.7, 2.4)`": lambda: ts.Weibull(31.7, 2.4),
     "`Gumbel` by its 98% fractile": lambda: ts.Gumbel(characteristic=38, fractile=0.98, cov=0.076),
@@ -40,12 +40,17 @@ def seconds(analysis: Callable[..., Any], make: Callable[[], Any], seeds: int) -
 
 def run(quick: bool) -> Section:
     for analysis in ANALYSES.values():  # to compile
-        seconds(analysis, LAWS["`Weibull(31.7, 2.4)`"], 1)
+        seconds(analysis, DISTRIBUTIONS["`Weibull(31.7, 2.4)`"], 1)
     seeds = 1 if quick else 3
-    times = np.array([[seconds(a, law, seeds) for a in ANALYSES.values()] for law in LAWS.values()])
+    times = np.array(
+        [
+            [seconds(a, distribution, seeds) for a in ANALYSES.values()]
+            for distribution in DISTRIBUTIONS.values()
+        ]
+    )
     rows = [
         [name, *(f"{each:.2f}" for each in ratios), 2, verdict(ratios.max() <= 2)]
-        for name, ratios in zip(LAWS, times / times[0], strict=True)
+        for name, ratios in zip(DISTRIBUTIONS, times / times[0], strict=True)
     ]
     method = (
         "Processor time of a whole analysis at the default `tol`, by the distribution of x, over "

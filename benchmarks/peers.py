@@ -82,8 +82,10 @@ def by_salib(problem: Problem, size: int, seed: int) -> Answer:
 
 
 def by_scipy(problem: Problem, size: int, seed: int) -> Answer:
-    laws = [stats.uniform()] * problem.dimension
-    found = stats.sobol_indices(func=lambda x: problem.model(x.T), n=size, dists=laws, rng=seed)
+    distributions = [stats.uniform()] * problem.dimension
+    found = stats.sobol_indices(
+        func=lambda x: problem.model(x.T), n=size, dists=distributions, rng=seed
+    )
     indices = np.concatenate([found.first_order, found.total_order])
     return Answer(indices, np.nan, size * (problem.dimension + 2))
 
@@ -91,8 +93,8 @@ def by_scipy(problem: Problem, size: int, seed: int) -> Answer:
 def by_openturns(problem: Problem, size: int, seed: int) -> Answer:
     ot.RandomGenerator.SetSeed(seed)
     ot.ResourceMap.SetAsString("SobolIndicesExperiment-SamplingMethod", "QMC")
-    law = ot.JointDistribution([ot.Uniform(0, 1)] * problem.dimension)
-    design = ot.SobolIndicesExperiment(law, size).generate()
+    distribution = ot.JointDistribution([ot.Uniform(0, 1)] * problem.dimension)
+    design = ot.SobolIndicesExperiment(distribution, size).generate()
     y = ot.Sample(problem.model(np.asarray(design))[:, None])
     found = ot.MartinezSensitivityAlgorithm(design, y, size)
     found.setUseAsymptoticDistribution(True)

@@ -39,22 +39,24 @@ def pick(rng, options):
     return list(options)[rng.integers(len(options))]
 
 
-def draw_law(rng, laws):
-    return pick(rng, laws.values())(rng)
+def draw_distribution(rng, distributions):
+    return pick(rng, distributions.values())(rng)
 
 
 class Axis:
-    """A law as a function of its z-value."""
+    """A distribution as a function of its z-value."""
 
-    def __init__(self, law):
-        self.law, self.is_discrete = law, hasattr(law, "pmf")
+    def __init__(self, distribution):
+        self.distribution, self.is_discrete = distribution, hasattr(distribution, "pmf")
         if self.is_discrete:
-            self.values = np.arange(law.ppf(1e-15), law.isf(1e-15) + 0.5)
-            self.z_values = -special.ndtri(law.sf(self.values[:-1] + 1e-6))
+            self.values = np.arange(distribution.ppf(1e-15), distribution.isf(1e-15) + 0.5)
+            self.z_values = -special.ndtri(distribution.sf(self.values[:-1] + 1e-6))
         else:
             self.z_values = np.linspace(-REACH, REACH, 6001)
             tail = special.ndtr(-np.abs(self.z_values))
-            self.values = np.where(self.z_values < 0, law.ppf(tail), law.isf(tail))
+            self.values = np.where(
+                self.z_values < 0, distribution.ppf(tail), distribution.isf(tail)
+            )
 
     def __call__(self, z_values):
         if self.is_discrete:
@@ -62,7 +64,7 @@ class Axis:
         return np.interp(z_values, self.z_values, self.values)
 
     def cells(self, count, breaks=()):
-        """Midpoints and masses. No cell straddles a step of the law, or one of `breaks`."""
+        """Midpoints and masses. No cell straddles a discrete step, or one of `breaks`."""
         steps = self.z_values[np.abs(self.z_values) < REACH] if self.is_discrete else []
         edges = np.unique([*np.linspace(-REACH, REACH, count + 1), *steps, *breaks])
         middles = (edges[1:] + edges[:-1]) / 2
@@ -98,8 +100,8 @@ class Pair:
     edge: float
 
     @property
-    def laws(self):
-        return [axis.law for axis in self.axes]
+    def distributions(self):
+        return [axis.distribution for axis in self.axes]
 
     @property
     def is_continuous(self):
@@ -190,7 +192,7 @@ class Wide:
     is_continuous = True
 
     @property
-    def laws(self):
+    def distributions(self):
         return [stats.norm()] * len(self.slopes)
 
     def __call__(self, *x):
@@ -252,7 +254,7 @@ FAMILIES = {
 
 
 def pair(rng, form, first=SMOOTH, rho=0.0):
-    axes = Axis(draw_law(rng, first)), Axis(draw_law(rng, SMOOTH | BOUNDED))
+    axes = Axis(draw_distribution(rng, first)), Axis(draw_distribution(rng, SMOOTH | BOUNDED))
     return Pair(form, axes, rho, rng.uniform(0.3, 2), rng.uniform(-3, 3))
 
 

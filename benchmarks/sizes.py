@@ -33,8 +33,8 @@ def row(inputs: int, outputs: int, keywords: dict, most: int) -> list[object]:
     resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP))
     rng = np.random.default_rng(0)
     slopes = np.array([falling(inputs), *rng.normal(size=(outputs - 1, inputs))]).T
-    laws = {f"x{j}": ts.Normal(0, 1) for j in range(inputs)}
-    result = ts.analyze(lambda x: x @ slopes, laws, workers=1, rng=1, **keywords)
+    distributions = {f"x{j}": ts.Normal(0, 1) for j in range(inputs)}
+    result = ts.analyze(lambda x: x @ slopes, distributions, workers=1, rng=1, **keywords)
     seconds = time.process_time()
     peak = peak_megabytes()
     totals = result.to_frame().query("measure == 'S' and kind == 'total'").value

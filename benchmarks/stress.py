@@ -32,7 +32,9 @@ class Case:
         self.family = list(FAMILIES)[seed % len(FAMILIES)]
         self.model = FAMILIES[self.family](self.rng)
         self.scale = 10 ** self.rng.uniform(-9, 9)
-        self.inputs = {f"x{j + 1}": law for j, law in enumerate(self.model.laws)}
+        self.inputs = {
+            f"x{j + 1}": distribution for j, distribution in enumerate(self.model.distributions)
+        }
         self.quantile_truth = cache(self.model.quantile_truth)
 
     def scaled(self, X):

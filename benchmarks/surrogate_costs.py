@@ -61,8 +61,11 @@ REGRESSIONS = {
 
 def smooth_beam(points: np.ndarray) -> np.ndarray:
     """The bow is lognormal here, so that there is no kink to find."""
-    *laws, length = cases.beam_inputs(1.0).values()
-    values = [law.ppf(stats.norm.cdf(row)) for law, row in zip(laws, points, strict=True)]
+    *distributions, length = cases.beam_inputs(1.0).values()
+    values = [
+        distribution.ppf(stats.norm.cdf(row))
+        for distribution, row in zip(distributions, points, strict=True)
+    ]
     values[3] = np.exp(points[3] / 3)
     return cases.beam(*values, length)
 
@@ -74,9 +77,13 @@ def peers_table(quick: bool) -> Table:
         ("15 inputs", lambda z: known.falling(15) ** 2 @ (z + np.sin(z)), 15, 300, "normal"),
     ]
     rng, rows = np.random.default_rng(0), []
-    for name, model, dimension, runs, law in models[: 1 if quick else None]:
+    for name, model, dimension, runs, distribution in models[: 1 if quick else None]:
         shape = dimension, runs + 50_000
-        every = rng.normal(size=shape) if law == "normal" else 3**0.5 * rng.uniform(-1, 1, shape)
+        every = (
+            rng.normal(size=shape)
+            if distribution == "normal"
+            else 3**0.5 * rng.uniform(-1, 1, shape)
+        )
         points, new = np.hsplit(every, [runs])
         targets, truth = np.split(stats.zscore(model(every)), [runs])
         for label, fit in REGRESSIONS.items():

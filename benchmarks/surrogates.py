@@ -89,7 +89,10 @@ def bar_failure() -> Problem:
     """Given its section, the bar's margin is normal, so Pf follows from quadrature."""
     inputs, (z_values, masses) = cases.bar_inputs(), known.nodes(stats.norm(), 100)
     F1, F2, fy, t, b = inputs.values()
-    areas = np.outer(*(law.mean + law.std * z_values for law in (t, b))) / 1000
+    areas = (
+        np.outer(*(distribution.mean + distribution.std * z_values for distribution in (t, b)))
+        / 1000
+    )
     spreads = np.sqrt((fy.std * areas) ** 2 + F1.std**2 + F2.std**2)
     pf = masses @ stats.norm.cdf((F1.mean + F2.mean - fy.mean * areas) / spreads) @ masses
     truth = by_key(FAILURE_INDICES["bar mu_P=-75.64"], "C", ("total",)) | {"pf": pf}
@@ -124,7 +127,9 @@ def noisy(size: float) -> Problem:
         other = {"x1": "x2", "x2": "x1"}
         return first | {(m, "total", other[name]): 1 - v for (m, _, name), v in first.items()}
 
-    seen = replace(whole, name=f"noisy: σ = {size:g}", model=model, laws=whole.laws[:2])
+    seen = replace(
+        whole, name=f"noisy: σ = {size:g}", model=model, distributions=whole.distributions[:2]
+    )
     return replace(of_case(seen), truth=truth)
 
 
@@ -138,8 +143,10 @@ def correlated(shape: Callable, slopes: list[float], rho: float, alpha: float) -
         parts = np.sqrt([explained, weights @ matrix @ weights - explained])
         return known.ridge("", shape, parts, alpha).spreads({0})
 
-    laws = known.normals(len(slopes))
-    case = known.Case("correlated inputs", lambda x: shape(x @ weights), laws, alpha, spreads)
+    distributions = known.normals(len(slopes))
+    case = known.Case(
+        "correlated inputs", lambda x: shape(x @ weights), distributions, alpha, spreads
+    )
     return of_case(case, correlation=matrix)
 
 
@@ -163,8 +170,8 @@ def from_suite(name: str) -> Problem:
     return of_case(next(case for case in known.SUITE if case.name == name))
 
 
-def on_grid(name: str, function: Callable, laws: list, alpha: float) -> Problem:
-    return of_case(known.on_grid(name, function, laws, alpha))
+def on_grid(name: str, function: Callable, distributions: list, alpha: float) -> Problem:
+    return of_case(known.on_grid(name, function, distributions, alpha))
 
 
 PLANE, NORMALS = known.normals(2), known.normals(3)
@@ -217,7 +224,7 @@ UNLIKE = [
     limit_state(
         "the column below its design value",
         lambda x: cases.column(*x.T, 3820) - QUANTILE_INDICES["column L=3820"]["quantile"],
-        {name: law for name, law in cases.column_inputs().items() if name != "L"},
+        {name: distribution for name, distribution in cases.column_inputs().items() if name != "L"},
         lambda: 0.001,
     ),
 ]

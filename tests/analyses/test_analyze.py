@@ -154,7 +154,7 @@ def test_groups():
     assert_indices(result, "K", "total", [SHARES[0], SHARES[1] + SHARES[3], SHARES[2]])
 
 
-def test_dependent_inputs_are_sampled_from_their_conditional_law():
+def test_dependent_inputs_are_sampled_from_their_conditional_distribution():
     matrix = np.array([[1, 0.6, 0], [0.6, 1, -0.3], [0, -0.3, 1]])
     result = ts.analyze(
         "x0 + x1 + x2", standard_normals(3), alpha=1e-4, correlation=matrix, shapley=True, rng=9

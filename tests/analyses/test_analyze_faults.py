@@ -105,7 +105,7 @@ def test_offset_and_scale_do_not_matter(formula, measures):
 
 
 @pytest.mark.parametrize(
-    ("formula", "law"),
+    ("formula", "distribution"),
     [
         ("a + b", stats.cauchy()),
         ("a + b", stats.t(2)),
@@ -113,15 +113,15 @@ def test_offset_and_scale_do_not_matter(formula, measures):
         ("(a + 1) / b", stats.norm()),
     ],
 )
-def test_heavy_tails_are_named(analysis, formula, law):
-    result = analysis(formula, {"a": ts.Normal(0, 1), "b": law})
+def test_heavy_tails_are_named(analysis, formula, distribution):
+    result = analysis(formula, {"a": ts.Normal(0, 1), "b": distribution})
     assert not result.converged
     assert diagnosed(result, HEAVY_TAILS)
 
 
-@pytest.mark.parametrize("law", [stats.t(3), stats.lognorm(1.5), stats.bernoulli(1e-4)])
-def test_long_tails_with_a_variance_are_not_called_heavy(law):
-    inputs = {"a": ts.Normal(0, law.std()), "b": law}
+@pytest.mark.parametrize("distribution", [stats.t(3), stats.lognorm(1.5), stats.bernoulli(1e-4)])
+def test_long_tails_with_a_variance_are_not_called_heavy(distribution):
+    inputs = {"a": ts.Normal(0, distribution.std()), "b": distribution}
     result = ts.analyze("a + b", inputs, measures="S", rng=0)
     assert result.converged
     assert_indices(result, "S", "first", 0.5)
@@ -187,14 +187,16 @@ def test_any_text_names_an_input(analysis):
     assert_statistic(result, "std", math.sqrt(6))
 
 
-@pytest.mark.parametrize("law", [ts.Gumbel(3, 1), stats.poisson(4)])
-def test_a_lone_input_has_it_all(law):
+@pytest.mark.parametrize("distribution", [ts.Gumbel(3, 1), stats.poisson(4)])
+def test_a_lone_input_has_it_all(distribution):
     measures = ["S", "Q", "K", "shift2"]
-    result = ts.analyze("x", {"x": law}, alpha=0.99, measures=measures, shapley=True, rng=0)
+    result = ts.analyze(
+        "x", {"x": distribution}, alpha=0.99, measures=measures, shapley=True, rng=0
+    )
     assert result.converged
     np.testing.assert_allclose(result.to_frame().query("kind != 'raw'").value, 1)
-    assert_statistic(result, "quantile", law.ppf(0.99))
-    assert ts.conditional("x", {"x": law}, alpha=0.99, rng=0).converged
+    assert_statistic(result, "quantile", distribution.ppf(0.99))
+    assert ts.conditional("x", {"x": distribution}, alpha=0.99, rng=0).converged
 
 
 def test_zero_is_a_seed_and_the_global_state_is_untouched(analysis):

@@ -117,7 +117,7 @@ def test_pearson_of_a_skewed_output_gets_a_warning():
     assert not analyse(table, table.sum(axis=1), measures="pearson").warnings
 
 
-def test_weights_that_rest_on_a_few_rows_are_doubted():
+def test_weights_that_rest_on_a_few_rows_are_flagged():
     table = np.random.default_rng(2).normal(size=(5000, 2))
     result = analyse(table, table.sum(axis=1), weights=np.exp(1.8 * table[:, 0]), measures="S")
     assert not result.converged
@@ -193,7 +193,7 @@ def test_saltelli_s_design_does_not_pass_for_influence():
     assert diagnosed(result, tables.CLUSTERED_ROWS, clusters=500)
 
 
-def test_too_few_distinct_runs_are_doubted():
+def test_too_few_distinct_runs_are_flagged():
     often = X.index[:10].repeat(50)
     result = analyse(X.loc[often], Y[often], measures="S")
     assert not result.converged
@@ -295,10 +295,10 @@ def tables_of(draw, rows, count=100):
     ids=["Student", "Pareto", "exponential", "lognormal", "a product", "a jump"],
 )
 def test_an_infinite_variance_is_told_from_a_long_tail(draw, least, most):
-    doubted = [
+    flagged = [
         not check_tails("y", y.values, y.weights, ["S"], {}).trusted for y in tables_of(draw, 1000)
     ]
-    assert least <= np.mean(doubted) <= most
+    assert least <= np.mean(flagged) <= most
 
 
 def test_an_input_s_own_tail_counts_only_where_the_output_follows_it():
@@ -322,7 +322,7 @@ def test_an_input_s_own_tail_counts_only_where_the_output_follows_it():
 
 
 @pytest.mark.parametrize("side", [1, -1])
-def test_a_level_near_a_rare_event_s_gap_is_doubted_and_no_other(side):
+def test_a_level_near_a_rare_event_s_gap_is_flagged_and_no_other(side):
     x = np.random.default_rng(1).normal(size=(3000, 2))
     y = side * (12 * (x[:, 0] > 2.3) + x[:, 1])
     near, far = (ts.analyze_data(x, y, alpha=0.5 + side * d, rng=1) for d in (0.495, 0.3))
@@ -331,10 +331,10 @@ def test_a_level_near_a_rare_event_s_gap_is_doubted_and_no_other(side):
     assert far.converged
 
 
-@pytest.mark.parametrize("law", ["random", "standard_normal", "standard_cauchy"])
+@pytest.mark.parametrize("distribution", ["random", "standard_normal", "standard_cauchy"])
 @pytest.mark.parametrize("digits", [1, 9])
-def test_a_plain_tail_has_no_gap(law, digits):
-    tables = tables_of(lambda rng, n: getattr(rng, law)(n).round(digits), 400)
+def test_a_plain_tail_has_no_gap(distribution, digits):
+    tables = tables_of(lambda rng, n: getattr(rng, distribution)(n).round(digits), 400)
     assert sum(bool(_rows_beyond_a_gap(y, 0.03)) for y in tables) <= 1
 
 

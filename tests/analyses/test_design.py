@@ -110,9 +110,9 @@ def test_the_bar_s_example_just_holds():
 
 
 def test_design_values_come_from_the_true_distribution_with_a_warning():
-    law = stats.gumbel_r(80, 12)
-    result = check(load="G", inputs=INPUTS | {"G": law}, factors="en1990")
-    assert_statistic(result, "design_value", law.ppf(special.ndtr(2.66)), output="load")
+    distribution = stats.gumbel_r(80, 12)
+    result = check(load="G", inputs=INPUTS | {"G": distribution}, factors="en1990")
+    assert_statistic(result, "design_value", distribution.ppf(special.ndtr(2.66)), output="load")
     assert diagnosed(result, catalogue.NOT_GAUSSIAN, side="load")
 
 
@@ -196,10 +196,10 @@ def test_unnamed_columns_go_by_their_default_names():
     assert_statistic(result, "mean", 100, output="load")
 
 
-@pytest.mark.parametrize("law", [ts.Gumbel(60, 9), stats.norm(60, 9)])
-def test_a_distribution_as_a_side_is_sent_to_the_inputs(law):
+@pytest.mark.parametrize("distribution", [ts.Gumbel(60, 9), stats.norm(60, 9)])
+def test_a_distribution_as_a_side_is_sent_to_the_inputs(distribution):
     with pytest.raises(ts.InputError, match="Put it in inputs"):
-        ts.design_check(load=law, resistance="R", inputs=INPUTS)
+        ts.design_check(load=distribution, resistance="R", inputs=INPUTS)
 
 
 def test_the_sides_may_share_a_work_array():

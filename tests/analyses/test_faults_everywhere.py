@@ -52,7 +52,7 @@ def all_but(*ways):
     return only(*(way for way in (*WAYS, "study") if way not in ways))
 
 
-def law(dist, **parameters):
+def distribution(dist, **parameters):
     return getattr(ts, dist)(**parameters)
 
 
@@ -69,8 +69,8 @@ def ask(request, tmp_path, monkeypatch):
     """Takes inputs as a study file states them."""
 
     def in_python(model, inputs=INPUTS, **keywords):
-        laws = {name: law(**each) for name, each in inputs.items()}
-        return WAYS[request.param](model, laws, tol=0.05, rng=0, **keywords)
+        distributions = {name: distribution(**each) for name, each in inputs.items()}
+        return WAYS[request.param](model, distributions, tol=0.05, rng=0, **keywords)
 
     def in_a_study(model, inputs=INPUTS, **keywords):
         monkeypatch.setitem(sys.modules, "given", SimpleNamespace(model=model))

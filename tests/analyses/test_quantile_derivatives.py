@@ -98,15 +98,15 @@ def test_the_design_point_and_partial_factors_of_a_quantile():
     assert point.partial_factor.tolist() == pytest.approx([0.9504, 1.3977], rel=allowed / 275)
 
 
-@pytest.mark.parametrize("law", [stats.norm(), stats.cauchy()])
-def test_quantiles_alone_are_cheap_and_come_with_their_sample(law):
-    with running.runner("a", {"a": law, "b": law}, max_runs=None) as runner:
+@pytest.mark.parametrize("distribution", [stats.norm(), stats.cauchy()])
+def test_quantiles_alone_are_cheap_and_come_with_their_sample(distribution):
+    with running.runner("a", {"a": distribution, "b": distribution}, max_runs=None) as runner:
         runner.probe()
         found = next(
             each for each in quantile_rounds(runner, (1e-4,), 0.01, 9) if each.error < 0.01
         )
         assert runner.max_runs - runner.remaining < 300_000
-    (sample,), exact = found.samples.values(), law.ppf(1e-4)
+    (sample,), exact = found.samples.values(), distribution.ppf(1e-4)
     (quantile,) = (row for row in found.statistics if row.name == "quantile")
     assert (found.trusted, found.indices) == (True, ())
     assert abs(quantile.value - exact) < 2.5 * (quantile.high - quantile.value)

@@ -73,8 +73,10 @@ def test_a_mixture_s_weights_are_likelihood_ratios():
     mixture = Mixture.of([narrow, Gaussian.isotropic(np.zeros(3), 2.0)], [3, 1])
     points, weights = mixture.draw(np.random.default_rng(1).random((3, 100_000)))
     covariance = 1.2**2 * (np.eye(3) - 0.75 * np.outer(axis, axis))
-    laws = [(np.zeros(3), 1), (mean, covariance), (np.zeros(3), 4)]
-    normal, first, second = (stats.multivariate_normal(*law).pdf(points.T) for law in laws)
+    distributions = [(np.zeros(3), 1), (mean, covariance), (np.zeros(3), 4)]
+    normal, first, second = (
+        stats.multivariate_normal(*distribution).pdf(points.T) for distribution in distributions
+    )
     np.testing.assert_allclose(weights, normal / (0.75 * first + 0.25 * second))
     assert abs(weights.mean() - 1) < 4 * stats.sem(weights)
 

@@ -88,7 +88,7 @@ def test_the_flood_model_with_a_least_roughness_converges():
 
 
 @pytest.mark.parametrize(
-    ("formula", "law", "source"),
+    ("formula", "distribution", "source"),
     [
         ("a + 10 / b", ts.Normal(4.3, 1), "b near 0"),
         ("a + 0.1 / abs(b - 2)^0.7", ts.Normal(0, 1), "b near 2"),
@@ -97,8 +97,10 @@ def test_the_flood_model_with_a_least_roughness_converges():
     ],
 )
 @pytest.mark.parametrize("correlation", [None, {("a", "b"): 0.6}])
-def test_a_pole_or_a_far_tail_is_traced_to_its_input(formula, law, source, correlation):
-    result = ts.analyze(formula, PAIR | {"b": law}, correlation=correlation, rng=1, **SOBOL)
+def test_a_pole_or_a_far_tail_is_traced_to_its_input(formula, distribution, source, correlation):
+    result = ts.analyze(
+        formula, PAIR | {"b": distribution}, correlation=correlation, rng=1, **SOBOL
+    )
     assert not result.converged
     assert diagnosed(result, HEAVY_TAILS, source=source)
 

@@ -12,13 +12,13 @@ from tailsens._inputs.space import read_inputs
 Z_VALUES = np.linspace(-8, 8, 4001)
 
 
-def sampled(law, z_values=Z_VALUES):
+def sampled(distribution, z_values=Z_VALUES):
     """The values that a model would be given."""
-    return read_inputs({"x": law}).to_values(z_values[None])[0]
+    return read_inputs({"x": distribution}).to_values(z_values[None])[0]
 
 
-def moments(law):
-    values, weights = sampled(law), stats.norm.pdf(Z_VALUES) * (Z_VALUES[1] - Z_VALUES[0])
+def moments(distribution):
+    values, weights = sampled(distribution), stats.norm.pdf(Z_VALUES) * (Z_VALUES[1] - Z_VALUES[0])
     centred = values - values @ weights
     std = np.sqrt(centred**2 @ weights)
     return values @ weights, std, (centred / std) ** 3 @ weights, (centred / std) ** 4 @ weights
@@ -64,9 +64,9 @@ def test_lognormal3_matches_three_moments(skewness):
 
 @pytest.mark.parametrize(("skewness", "kurtosis"), [(0, 3), (0.5, 4), (-1, 6), (0, 10), (2, 12)])
 def test_hermite_matches_four_moments_and_is_monotone(skewness, kurtosis):
-    law = ts.Hermite(10, 2, skewness, kurtosis)
-    assert moments(law) == pytest.approx([10, 2, skewness, kurtosis], abs=1e-4)
-    assert (np.diff(law.ppf(np.linspace(1e-9, 1 - 1e-9, 999))) > 0).all()
+    distribution = ts.Hermite(10, 2, skewness, kurtosis)
+    assert moments(distribution) == pytest.approx([10, 2, skewness, kurtosis], abs=1e-4)
+    assert (np.diff(distribution.ppf(np.linspace(1e-9, 1 - 1e-9, 999))) > 0).all()
 
 
 @pytest.mark.parametrize(("skewness", "kurtosis"), [(0, 2), (1.5, 4), (0, 60)])
@@ -113,15 +113,17 @@ def test_impossible_parameters_are_refused(make, message):
 
 
 @pytest.mark.parametrize(
-    "law",
+    "distribution",
     [ts.LogNormal(3, 1).truncated(high=5), ts.LogNormal3(3, 1, -0.5), ts.Hermite(3, 1, 0.3, 3.5)],
 )
-def test_a_distribution_can_be_pickled(law):
-    np.testing.assert_array_equal(sampled(pickle.loads(pickle.dumps(law))), sampled(law))
+def test_a_distribution_can_be_pickled(distribution):
+    np.testing.assert_array_equal(
+        sampled(pickle.loads(pickle.dumps(distribution))), sampled(distribution)
+    )
 
 
 @pytest.mark.parametrize(
-    "law",
+    "distribution",
     [
         stats.binom(5, 0.5, loc=0.1),
         stats.poisson(3, -0.7),
@@ -130,10 +132,12 @@ def test_a_distribution_can_be_pickled(law):
         stats.rv_discrete(values=([0.1, 0.7], [0.25, 0.75]))(loc=0.2),
     ],
 )
-def test_a_shifted_discrete_law_keeps_all_its_values(law):
+def test_a_shifted_discrete_distribution_keeps_all_its_values(distribution):
     levels = np.array([0.01, 0.2, 0.45, 0.7, 0.99])
-    assert sampled(law, stats.norm.ppf(levels)) == pytest.approx(law.ppf(levels))
-    assert read_inputs({"x": law}).random[0].moments == pytest.approx((law.mean(), law.std()))
+    assert sampled(distribution, stats.norm.ppf(levels)) == pytest.approx(distribution.ppf(levels))
+    assert read_inputs({"x": distribution}).random[0].moments == pytest.approx(
+        (distribution.mean(), distribution.std())
+    )
 
 
 def test_integer_constants_are_remembered():
@@ -142,5 +146,7 @@ def test_integer_constants_are_remembered():
 
 
 def test_a_scipy_histogram_needs_no_freezing():
-    law = stats.rv_histogram(([1, 3], [0, 1, 2]), density=False)
-    assert moments(law)[:2] == pytest.approx([law.mean(), law.std()], rel=1e-3)
+    distribution = stats.rv_histogram(([1, 3], [0, 1, 2]), density=False)
+    assert moments(distribution)[:2] == pytest.approx(
+        [distribution.mean(), distribution.std()], rel=1e-3
+    )

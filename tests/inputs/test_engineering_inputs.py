@@ -17,8 +17,8 @@ CORES = [28.9, 31.4, 33.2, 30.1, 35.0]
 TAILS = np.array([1e-18, 1e-9, 1e-3, 0.3])
 
 
-def codes(law, probability):
-    return [each.code for each in input_diagnostics(read_space({"x": law}), probability)]
+def codes(distribution, probability):
+    return [each.code for each in input_diagnostics(read_space({"x": distribution}), probability)]
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -27,9 +27,9 @@ def codes(law, probability):
 def test_a_characteristic_value_gives_back_its_mean(family, mean, cov, fractile):
     value = float(family(mean, cov=cov).ppf(fractile))
     for spread in ({"cov": cov}, {"std": cov * mean}):
-        law = family(characteristic=value, fractile=fractile, **spread)
-        assert (law.mean, law.std) == pytest.approx((mean, cov * mean), rel=1e-7)
-        assert law.characteristic == value
+        distribution = family(characteristic=value, fractile=fractile, **spread)
+        assert (distribution.mean, distribution.std) == pytest.approx((mean, cov * mean), rel=1e-7)
+        assert distribution.characteristic == value
 
 
 def test_a_snow_load_from_the_code_to_fifty_years():
@@ -44,14 +44,14 @@ def test_a_snow_load_from_the_code_to_fifty_years():
 
 def test_beside_a_mean_the_characteristic_value_is_only_recorded():
     assert ts.Normal(10, 1).characteristic is None
-    assert (law := ts.Normal(10, 1, characteristic=7)).characteristic == 7
-    assert (law.mean, law.std) == (10, 1)
+    assert (distribution := ts.Normal(10, 1, characteristic=7)).characteristic == 7
+    assert (distribution.mean, distribution.std) == (10, 1)
     assert ts.Normal(10, 1, fractile=0.05).characteristic == pytest.approx(8.35515, abs=1e-5)
 
 
 def test_a_negative_characteristic_value_has_a_negative_mean():
-    law = ts.GumbelMin(characteristic=-1.2, fractile=0.02, cov=0.3)
-    assert law.mean == pytest.approx(-1.2 / (1 + 2.59228 * 0.3), rel=1e-5)
+    distribution = ts.GumbelMin(characteristic=-1.2, fractile=0.02, cov=0.3)
+    assert distribution.mean == pytest.approx(-1.2 / (1 + 2.59228 * 0.3), rel=1e-5)
 
 
 @pytest.mark.parametrize("n", [1 / 365, 0.02, 0.5, 50, 1e9])
@@ -120,7 +120,7 @@ def test_moments_that_do_not_exist_are_infinite():
 
 
 @pytest.mark.parametrize(
-    "law",
+    "distribution",
     [
         *(family(10, 2) for family in FAMILIES),
         ts.Uniform(1, 3),
@@ -132,9 +132,9 @@ def test_moments_that_do_not_exist_are_infinite():
         stats.beta(2, 3),
     ],
 )
-def test_any_law_takes_another_mean_and_std(law):
-    before = read_space({"x": law}).random[0].moments
-    changed = read_space({"x": law}).with_moments("x", before[0] + 0.1, before[1] / 2)
+def test_any_distribution_takes_another_mean_and_std(distribution):
+    before = read_space({"x": distribution}).random[0].moments
+    changed = read_space({"x": distribution}).with_moments("x", before[0] + 0.1, before[1] / 2)
     values = changed.to_values(special.ndtri((np.arange(20_000)[None] + 0.5) / 20_000))
     assert (values.mean(), values.std()) == pytest.approx(
         (before[0] + 0.1, before[1] / 2), rel=1e-2
@@ -159,11 +159,12 @@ def test_tests_without_moments_change_by_their_own_mean_and_scatter():
 
 
 @pytest.mark.parametrize(
-    ("law", "reason"), [(stats.binom(5, 0.5), "discrete"), (stats.t(2), "no finite variance")]
+    ("distribution", "reason"),
+    [(stats.binom(5, 0.5), "discrete"), (stats.t(2), "no finite variance")],
 )
-def test_what_has_no_spread_to_change_says_so(law, reason):
+def test_what_has_no_spread_to_change_says_so(distribution, reason):
     with pytest.raises(ts.InputError, match=f"'x' can't be changed.*{reason}"):
-        read_space({"x": law}).with_moments("x", std=1)
+        read_space({"x": distribution}).with_moments("x", std=1)
 
 
 def test_values_end_before_a_tail_that_is_rarer_than_one_of_them():
@@ -194,7 +195,7 @@ def test_tails_are_held_only_where_tests_leave_no_variance():
     farthest = space.with_inputs({"a": inputs["a"]}).to_values(np.full((3, 1), 6.0))[:, 0]
     tails = 1e-5, special.ndtr(-6), special.ndtr(-6)
     assert farthest == pytest.approx(
-        [law.isf(p) for law, p in zip(inputs.values(), tails, strict=True)]
+        [distribution.isf(p) for distribution, p in zip(inputs.values(), tails, strict=True)]
     )
 
 

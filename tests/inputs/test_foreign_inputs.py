@@ -36,7 +36,7 @@ def ra():
     return pytest.importorskip("pystra")
 
 
-def assert_same_law(theirs, exact):
+def assert_same_distribution(theirs, exact):
     space = pickle.loads(pickle.dumps(read_space({"x": theirs})))
     found = space.to_values(special.ndtri(LEVELS)[None])[0]
     assert found == pytest.approx(exact.ppf(LEVELS), rel=1e-6, abs=1e-9)
@@ -56,7 +56,7 @@ def assert_same_dependence(space, sample):
 
 
 class OneAtATime:
-    """An exponential law in the standard library's terms."""
+    """An exponential distribution in the standard library's terms."""
 
     def ppf(self, p):
         return -2 * math.log(1 - p)
@@ -75,8 +75,8 @@ class Inconsistent(stats.rv_continuous):
         return 2 * special.ndtri(p)
 
 
-def only_functions(law):
-    return SimpleNamespace(ppf=law.ppf, cdf=law.cdf)
+def only_functions(distribution):
+    return SimpleNamespace(ppf=distribution.ppf, cdf=distribution.cdf)
 
 
 @pytest.mark.parametrize(
@@ -85,13 +85,13 @@ def only_functions(law):
         (OneAtATime(), stats.expon(scale=2)),
         (statistics.NormalDist(3, 2), stats.norm(3, 2)),
         *(
-            (only_functions(law), law)
-            for law in (stats.gumbel_r(1e9), stats.poisson(3), stats.uniform(0, 1e-9))
+            (only_functions(distribution), distribution)
+            for distribution in (stats.gumbel_r(1e9), stats.poisson(3), stats.uniform(0, 1e-9))
         ),
     ],
 )
 def test_any_object_with_ppf_and_cdf(theirs, exact):
-    assert_same_law(theirs, exact)
+    assert_same_distribution(theirs, exact)
 
 
 def test_functions_without_moments_have_none():
@@ -101,7 +101,7 @@ def test_functions_without_moments_have_none():
 
 
 @pytest.mark.parametrize(
-    ("law", "message"),
+    ("distribution", "message"),
     [
         (SimpleNamespace(ppf=stats.norm.isf, cdf=stats.norm.cdf), "rise with the probability"),
         (SimpleNamespace(ppf=lambda: 1, cdf=stats.norm.cdf), "raised TypeError"),
@@ -113,16 +113,16 @@ def test_functions_without_moments_have_none():
         (OneAtATime, "any object with ppf and cdf"),
     ],
 )
-def test_faulty_functions_are_refused(law, message):
+def test_faulty_functions_are_refused(distribution, message):
     with pytest.raises(ts.InputError, match=f"Input 'x'.*{message}"):
-        read_space({"x": law})
+        read_space({"x": distribution})
 
 
 def test_scipys_multivariate_normal():
-    law = stats.multivariate_normal([1, 2, 3], [[4, 1, 0], [1, 1, -0.5], [0, -0.5, 2]])
-    assert_same_dependence(read_space(law), law.rvs(20_000, random_state=1))
+    distribution = stats.multivariate_normal([1, 2, 3], [[4, 1, 0], [1, 1, -0.5], [0, -0.5, 2]])
+    assert_same_dependence(read_space(distribution), distribution.rvs(20_000, random_state=1))
     with pytest.raises(ts.InputError, match="dependence of its own"):
-        read_space(law, {"x1:x3": 0.2})
+        read_space(distribution, {"x1:x3": 0.2})
 
 
 def test_openturns_marginals(ot):
@@ -133,22 +133,22 @@ def test_openturns_marginals(ot):
         def getRange(self):
             return ot.Interval(0, 1)
 
-    assert_same_law(ot.Normal(3, 2), stats.norm(3, 2))
-    assert_same_law(
+    assert_same_distribution(ot.Normal(3, 2), stats.norm(3, 2))
+    assert_same_distribution(
         ot.GumbelMuSigma(5, math.pi / 6**0.5).getDistribution(), stats.gumbel_r(5 - np.euler_gamma)
     )
-    assert_same_law(
+    assert_same_distribution(
         ot.TruncatedDistribution(ot.Normal(), ot.Interval(-1, 2)), stats.truncnorm(-1, 2)
     )
-    assert_same_law(ot.Student(5), stats.t(5))
-    assert_same_law(ot.Poisson(3), stats.poisson(3))
+    assert_same_distribution(ot.Student(5), stats.t(5))
+    assert_same_distribution(ot.Poisson(3), stats.poisson(3))
     space = read_space({"x": ot.LogNormal(), "y": InPython(1), "k": ot.Dirac(2.5)})
     assert [each.marginal.support for each in space.random] == [(0, math.inf), (0, 1)]
     assert space.constants == {"k": 2.5}
 
 
 def test_openturns_parameters_and_a_load_that_is_often_zero(ot):
-    assert_same_law(ot.GammaMuSigma(4, 2, 0), stats.gamma(4))
+    assert_same_distribution(ot.GammaMuSigma(4, 2, 0), stats.gamma(4))
     snow = ot.Mixture([ot.Dirac(0), ot.Exponential(1.0)], [0.7, 0.3])
     result = ts.analyze_failure("a + b", {"a": snow, "b": ts.Uniform(0, 1)}, above=7, rng=1)
     assert_statistic(result, "pf", 0.3 * math.exp(-7) * (math.e - 1))
@@ -162,10 +162,14 @@ def test_openturns_dependence_is_carried_over(ot):
     blocks = ot.JointDistribution([ot.LogNormal()] * 12, ot.BlockIndependentCopula(copulas))
     normal = ot.Normal([0, 1, 2], [1, 2, 3], chain)
     ot.RandomGenerator.SetSeed(1)
-    for law in (blocks, ot.BlockIndependentDistribution([normal, ot.Student(3, 2)]), normal):
-        space = read_space(law)
-        assert space.names == tuple(law.getDescription())
-        assert_same_dependence(space, np.array(law.getSample(20_000)))
+    for distribution in (
+        blocks,
+        ot.BlockIndependentDistribution([normal, ot.Student(3, 2)]),
+        normal,
+    ):
+        space = read_space(distribution)
+        assert space.names == tuple(distribution.getDescription())
+        assert_same_dependence(space, np.array(distribution.getSample(20_000)))
         again = read_space(
             {each.name: each.distribution for each in space.random}, space.stated_correlation
         )
@@ -178,9 +182,9 @@ def test_other_dependence_of_openturns_is_refused_by_name(ot):
         ot.ClaytonCopula(-0.5),
         ot.StudentCopula(4, ot.CorrelationMatrix(3)),
     ):
-        law = ot.JointDistribution([ot.Normal()] * copula.getDimension(), copula)
+        distribution = ot.JointDistribution([ot.Normal()] * copula.getDimension(), copula)
         with pytest.raises(ts.InputError, match=f"{copula.getClassName()}.*can't be carried over"):
-            read_space(law)
+            read_space(distribution)
     with pytest.raises(ts.InputError, match="Dirichlet"):
         read_space(ot.Dirichlet([1, 2, 3]))
     with pytest.raises(ts.InputError, match=r"Input 'x'.*2 variables.*whole of inputs"):
@@ -188,16 +192,16 @@ def test_other_dependence_of_openturns_is_refused_by_name(ot):
 
 
 def test_chaospy(cp):
-    assert_same_law(cp.Gamma(3, 2), stats.gamma(3, scale=2))
-    assert_same_law(cp.Binomial(5, 0.3), stats.binom(5, 0.3))
+    assert_same_distribution(cp.Gamma(3, 2), stats.gamma(3, scale=2))
+    assert_same_distribution(cp.Binomial(5, 0.3), stats.binom(5, 0.3))
     independent = cp.J(cp.Normal(1, 2), cp.Exponential(3))
     assert read_space(independent).names == ("q0", "q1")
-    for law in (
+    for distribution in (
         independent,
         cp.MvNormal([0, 1], [[1, 1], [1, 4]]),
         cp.Nataf(independent, [[1, -0.6], [-0.6, 1]]),
     ):
-        assert_same_dependence(read_space(law), law.sample(20_000, seed=1).T)
+        assert_same_dependence(read_space(distribution), distribution.sample(20_000, seed=1).T)
 
 
 def test_other_dependence_of_chaospy_is_refused_by_name(cp):
@@ -216,8 +220,10 @@ def test_other_dependence_of_chaospy_is_refused_by_name(cp):
 def test_pystra(ra):
     if not hasattr(ra.StochasticModel, "addVariable"):
         pytest.skip("written with the names of Pystra 1")
-    assert_same_law(ra.Gumbel("Q", np.euler_gamma, math.pi / 6**0.5), stats.gumbel_r())
-    assert_same_law(ra.Maximum("Q", ra.Uniform("q", 0, 1, input_type="par"), 3), stats.beta(3, 1))
+    assert_same_distribution(ra.Gumbel("Q", np.euler_gamma, math.pi / 6**0.5), stats.gumbel_r())
+    assert_same_distribution(
+        ra.Maximum("Q", ra.Uniform("q", 0, 1, input_type="par"), 3), stats.beta(3, 1)
+    )
     model = ra.StochasticModel()
     for each in (ra.Lognormal("R", 5, 5), ra.Constant("k", 2), ra.Lognormal("S", 1, 1)):
         model.addVariable(each)
@@ -268,7 +274,7 @@ def test_an_awkward_distribution_that_is_sound_passes_the_check(theirs):
 
 def test_uqtestfuns():
     uq = pytest.importorskip("uqtestfuns")
-    assert_same_law(uq.Marginal("gumbel", [1, 2]), stats.gumbel_r(1, 2))
+    assert_same_distribution(uq.Marginal("gumbel", [1, 2]), stats.gumbel_r(1, 2))
     function = uq.FourBranch()
     result = ts.analyze_failure(function, function.prob_input, tol=0.05, rng=1)
     assert_statistic(result, "pf", 4.45733e-3)

@@ -178,10 +178,10 @@ def test_noise_is_not_taken_for_mixing_even_if_it_strikes_seldom(how, chance):
     assert chance < 1 or found == [["noisy_model"]] * 30
 
 
-@pytest.mark.parametrize("law", [ts.Normal(0, 1), ts.Empirical(range(50))])
+@pytest.mark.parametrize("distribution", [ts.Normal(0, 1), ts.Empirical(range(50))])
 @pytest.mark.parametrize("how", ["little sampling", "a design"])
-def test_a_store_never_serves_mixed_runs(tmp_path, how, law):
-    inputs, store = {"a": law, "b": law}, tmp_path / "runs.db"
+def test_a_store_never_serves_mixed_runs(tmp_path, how, distribution):
+    inputs, store = {"a": distribution, "b": distribution}, tmp_path / "runs.db"
     for _ in range(2):
         with pytest.raises(ts.ModelError, match="batch"):
             start(MIXING["min"], how, inputs, store=store)

@@ -41,7 +41,7 @@ def skip_unless_the_code_is_the_same(form):
     if form not in ("formula", "command", "workbook") and sys.version_info[:2] != (3, 11):
         pytest.skip("a store knows a function by its bytecode, and these are Python 3.11's")
     if form == "holding_a_scipy_law" and not scipy.__version__.startswith("1.17."):
-        pytest.skip("another SciPy's law is another model, and this one was SciPy 1.17's")
+        pytest.skip("another SciPy's distribution is another model, and this one was SciPy 1.17's")
     if form == "command" and sys.platform == "win32":
         pytest.skip("the solver is a shell script")
 

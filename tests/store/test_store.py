@@ -115,7 +115,7 @@ def test_a_solvers_failure_is_tried_again(tmp_path, store, monkeypatch):
         "import dataclasses\n@dataclasses.dataclass(slots=True)\nclass Steel:\n k: float\n"
         "steel = Steel(K)\ndef model(a, b): return a * steel.k",
         "import pandas\nrows = pandas.DataFrame({'k': [K]})\ndef model(a, b): return a * rows.k[0]",
-        "from scipy import stats\nlaw = stats.norm(K)\ndef model(a, b): return a * law.mean()",
+        "from scipy import stats\nk = stats.norm(K)\ndef model(a, b): return a * k.mean()",
     ],
 )
 def test_a_function_is_known_again_and_told_from_a_changed_one(store, source, monkeypatch):
@@ -347,7 +347,7 @@ def held():
 def test_our_objects_are_known_by_their_public_data(tmp_path, held, released, change):
     inputs, store = {"a": ts.Normal(0, 1)}, tmp_path / "runs.db"
     if released and not scipy.__version__.startswith("1.17."):
-        pytest.skip("another SciPy's law is another model, and this one was SciPy 1.17's")
+        pytest.skip("another SciPy's distribution is another model, and this one was SciPy 1.17's")
     if released:
         shutil.copy(held_objects.STORE, store)
     else:

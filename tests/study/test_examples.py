@@ -45,7 +45,7 @@ def test_the_structures_match_their_numpy_twins(name, point, function, inputs):
 
 
 def frame_beta(W):
-    """By conditional Monte Carlo with SciPy's laws: given the rest, the wind's law is known."""
+    """By conditional Monte Carlo in SciPy: given the rest, the wind has a known distribution."""
     rng, size, sigma = np.random.default_rng(1), 10**6, np.sqrt(np.log1p(0.07**2))
     steel = stats.lognorm(sigma, scale=355 * np.exp(sigma * stats.norm.ppf(0.95)))
 
