@@ -77,3 +77,26 @@ def test_a_surrogate_gives_the_curves_from_few_runs():
     result = ts.conditional(margin, STANDARD, below=0, points=3, max_runs=200, tol=0.1, rng=6)
     assert result.runs <= 200
     assert_curve(result, "a", lambda a: stats.norm.sf(2 - a), tol=0.1)
+    assert (result.details["missed_modes"].pf_bound == 1).all()
+    assert set(result.details["missed_modes"].input.dropna()) == {"a", "b"}
+
+
+def test_each_point_bounds_the_modes_that_it_may_have_missed():
+    result = ts.conditional("3 - a - b", STANDARD, below=0, points=3, tol=0.05, rng=7)
+    table = result.details["missed_modes"]
+    points = table.dropna().merge(result.details["conditional"], on=["output", "input", "held"])
+    assert len(points) == 6
+    assert (1 - points.pf_bound.to_numpy()) ** points.plain_runs.to_numpy() == pytest.approx(
+        0.05, rel=0.1
+    )
+    # The line under the statistics is about Pf itself.
+    [plain_runs] = table[table.input.isna()].plain_runs
+    assert f"{plain_runs:,}" in str(result)
+
+
+def test_points_that_lack_runs_are_not_called_bounded():
+    result = ts.conditional(
+        "2 - a - b", STANDARD, below=0, points=3, max_runs=60, method="direct", rng=8
+    )
+    assert not result.converged
+    assert not diagnosed(result, FRAGILITY_BOUNDED)

@@ -92,6 +92,16 @@ def test_on_a_budget_it_goes_through_a_surrogate():
     truth = [exact_value(gaussian_pfs(3, each), 1e5) for each in (0.8, 0.6)]
     assert result.runs <= 100
     assert_values(result, truth, 1e5, tol=0.05)
+    assert "updated" not in result.details
+
+
+def test_a_surrogate_leaves_no_value_below_zero():
+    def margin(a, b):
+        return 3 - a - 0.05 * b + 0.1 * np.sin(5 * a * b)
+
+    result = ts.value_of_information(margin, LINEAR[1], max_runs=20, tol=0.2, rng=6, **COSTS)
+    idle = result.details["information"].set_index("test").loc["b"]
+    assert idle.low == 0 < idle.high
 
 
 def test_the_answer_names_the_best_test(tmp_path):

@@ -1,5 +1,6 @@
 """`[evidence]` in a study, and how its answers are shown."""
 
+import numpy as np
 import pytest
 
 import tailsens as ts
@@ -46,6 +47,10 @@ def test_a_proof_load_is_printed_reported_drawn_and_saved(run, tmp_path):
     assert loaded.details["updated"].equals(result.details["updated"])
     [axes] = loaded.plot("updated").axes
     assert [line.get_xdata().min() > 249 for line in axes.lines] == [False, True]
+    # The cut is upright, at the proof load, and as high as the prior's density there.
+    before, after = (np.array(line.get_data()) for line in axes.lines)
+    assert after[0, 0] == after[0, 1] == pytest.approx(250, abs=0.5)
+    assert after[1, :2] == pytest.approx([0, np.interp(250, *before)], abs=0.05)
 
 
 def test_a_reading_is_that_of_the_python_interface(run):

@@ -106,11 +106,9 @@ def value_of_information(
         estimator.deciding_output(problem.model.outputs)
     with problem.running() as runner:
         findings = estimate(problem, runner, problem.evidence.with_prior(estimator))
-    # A surrogate's error may have widened an interval to below 0, where no value lies.
-    rows = tuple(row._replace(low=max(row.low, 0.0)) for row in findings.estimates)
     return problem.result(
         "value_of_information",
-        replace(findings, estimates=rows) | threshold_findings(failure, runner, estimator.goal),
+        findings | threshold_findings(failure, runner, estimator.goal),
         runner,
         **failure.settings,
         tests=tests and {label: str(test) for label, test in tests.items()},
@@ -153,9 +151,6 @@ class _Estimator:
         question = Information(reliability, output, self.tests, self.costs)
         update = self.evidence.update(simulator.space)
         for findings in posterior_rounds(simulator, update, question, tol, self.evidence.seed):
-            if not self.evidence.items:  # then no input is updated
-                details = {k: table for k, table in findings.details.items() if k != "updated"}
-                findings = replace(findings, details=details, figures={})
             yield noted(*update.diagnostics) | findings
 
 

@@ -15,6 +15,7 @@ from tailsens._estimators.screening.dependence import class_diagnostics, depende
 from tailsens._estimators.screening.designs import sign_of_design
 from tailsens._estimators.screening.roles import fewest_of_a_value
 from tailsens._estimators.screening.table import RunTable
+from tailsens._inputs.marginals.marginal import weighted_moments
 from tailsens._records.catalogue import tables as catalogue
 from tailsens._records.diagnostics import Diagnostic
 from tailsens._records.records import Findings, InputSummary, noted
@@ -75,10 +76,7 @@ def _summary(sample: Sample, name: str) -> InputSummary:
     if name in sample.categorical:
         return InputSummary(name, f"{int(values.max()) + 1} categories", *[math.nan] * 4)
     scaled, centre, unit = standardised(values)
-    total = sample.weights.sum()
-    mean = float(np.einsum("i,i", scaled, sample.weights) / total)
-    scaled -= mean
-    std = math.sqrt(np.einsum("i,i,i", scaled, scaled, sample.weights) / total)
+    mean, std = weighted_moments(scaled, sample.weights)
     ends = float(values.min()), float(values.max())
     return InputSummary(name, "data", centre + unit * mean, unit * std, *ends)
 
@@ -87,7 +85,7 @@ def _usable(table: RunTable) -> Bools:
     """The complete rows that have any weight."""
     weights = table.row_weights
     kept = table.complete & (weights > 1e-100 * weights[table.complete].max(initial=0))
-    size = effective_size(weights[kept] / weights[kept].max(initial=0))
+    size = effective_size(weights[kept])
     if size < tuning.FEWEST_ROWS * (1 - 1e-9):
         cause = f"Too few rows: {tuning.FEWEST_ROWS} are needed, and there are {kept.sum():,}"
         if size < kept.sum() - 1:

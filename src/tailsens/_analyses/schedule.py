@@ -22,7 +22,6 @@ from tailsens._estimators.surrogate.goal import Goal
 from tailsens._estimators.surrogate.intervals import pooled
 from tailsens._execution.loop import first_within, sample_until
 from tailsens._execution.runner import Runner
-from tailsens._models.surrogate import SurrogateModel
 from tailsens._records.catalogue.analyses import (
     BROKEN_IDENTITY,
     HANDFUL_OF_RUNS,
@@ -63,9 +62,9 @@ def estimate(problem: Problem, runner: Runner, estimator: Estimator) -> Findings
     """The first findings that meet the request's `tol`, or else the best that its budget buys."""
     if problem.model.outputs:
         estimator.goal.check(problem.model.outputs)  # before any run, where the names are known
-    if isinstance(problem.model, SurrogateModel):
-        found = fitted_findings(problem, problem.model, estimator.rounds, estimator.goal)
-        return found if problem.model.plan else found | _unused_by_a_fit(problem)
+    if fitted := problem.model.fitted:
+        found = fitted_findings(problem, fitted, estimator.rounds, estimator.goal)
+        return found if fitted.plan else found | _unused_by_a_fit(problem)
     return sample_until(_Schedule(problem, runner, estimator).rounds(), problem.request.tol)
 
 

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from tailsens._core.arrays import Floats
 from tailsens._estimators.simulator import Evaluate, Simulator, Summary, Task, operations_of
 from tailsens._inputs.space import Space
-from tailsens._records.records import Findings
+from tailsens._records.records import PENDING, Findings
 
 Map = Callable[[Floats], Floats]
+Part = TypeVar("Part")
 
 
 def unchanged(array: Floats) -> Floats:
@@ -63,7 +64,8 @@ class View:
         to_base: Map = unchanged,
         from_base: Map = unchanged,
     ) -> None:
-        self.space, self.outputs = space, outputs
+        self.space = space
+        self.outputs = outputs
         self._base = base
         self._maps = _Maps(to_base, from_base)
         self._reserved = 0
@@ -95,3 +97,20 @@ class View:
         self, job: Callable[[Evaluate, Task], Summary], tasks: Iterable[Task]
     ) -> Iterator[Summary]:
         return self._base.map(_Job(job, self._maps), tasks)
+
+
+def in_turn(
+    simulator: Simulator,
+    findings: Findings,
+    parts: Sequence[Part],
+    answer: Callable[[Part, int], Findings],
+) -> Generator[Findings, None, Findings]:
+    """Add `answer(part, allowance)` of each part to the `findings`, and return them all.
+
+    Each part is allowed an equal share of the runs that are left, so what one saves goes to the
+    rest. It yields before each, so that an interrupted analysis has those done so far.
+    """
+    for done, part in enumerate(parts):
+        yield findings | PENDING
+        findings |= answer(part, simulator.remaining // (len(parts) - done))
+    return findings

@@ -28,7 +28,6 @@ from tailsens._execution.workers import (
 from tailsens._inputs.space import Space
 from tailsens._models.function import FunctionModel
 from tailsens._models.model import Model
-from tailsens._models.surrogate import SurrogateModel
 from tailsens._store.readings import open_store
 from tailsens._store.store import Store
 
@@ -106,7 +105,7 @@ class Routes:
         if path is not None and path not in dry_run.checked_stores:
             dry_run.checked_stores.add(path)
             open_store(path, self.model, self.space, self.expects_failures).close()
-        if not self.forecast.budget or isinstance(self.model, SurrogateModel):
+        if not self.forecast.budget or self.model.fitted:
             raise FirstRun  # it has all its runs, and would go on to the slow work of a fit
         dispatcher = self._dispatcher(NoWorkers(1), None)
         return Route(dispatcher, lambda: self._pool(dispatcher, NoWorkers(1)))

@@ -13,6 +13,7 @@ from tailsens._records.diagnostics import Diagnostic
 
 if TYPE_CHECKING:
     from tailsens._inputs.space import Space
+    from tailsens._models.surrogate import SurrogateModel
 
 
 class Model(ABC):
@@ -61,6 +62,9 @@ class Model(ABC):
 
     solver: Model | None = None
     """Where it is a program followed by formulas, the program alone. A store keeps its runs."""
+
+    fitted: SurrogateModel | None = None
+    """Where it is a surrogate that was fitted beforehand, itself. It then needs no runs."""
 
     def finish(self, values: Floats) -> Mapping[str, Floats]:
         """Each output, from the random inputs' values with the outputs of `solver` below them."""

@@ -202,6 +202,10 @@ class SurrogateModel(Model):
         return self.inputs, runs
 
     @property
+    def fitted(self) -> SurrogateModel:
+        return self
+
+    @property
     def completion(self) -> Completion | None:
         """What makes the outputs of the predictions, where they are only a part of the model."""
         return None

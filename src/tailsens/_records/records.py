@@ -58,6 +58,24 @@ class InputSummary(NamedTuple):
     characteristic: float | None = None
 
 
+class UpdatedInput(NamedTuple):
+    """A row of `details["updated"]`: an input's moments before and after the evidence."""
+
+    input: str
+    prior_mean: float
+    prior_std: float
+    mean: float
+    std: float
+
+    @property
+    def change(self) -> float:
+        """How far the mean and the std have moved, in prior stds."""
+        if (self.mean, self.std) == (self.prior_mean, self.prior_std):
+            return 0.0
+        distance = math.hypot(self.mean - self.prior_mean, self.std - self.prior_std)
+        return distance / self.prior_std if math.isfinite(distance) and self.prior_std else math.inf
+
+
 @dataclass(frozen=True)
 class Findings:
     """What an estimator knows so far.

@@ -62,7 +62,7 @@ class Detail(NamedTuple):
 
     `labels` is a named tuple, whose fields become the table's first columns. The value goes under
     the heading `column`. `quantity` says how the interval may be widened: a share stays between 0
-    and 1, and the error of a probability is a factor.
+    and 1, a nonnegative number stays so, and the error of a probability is a factor.
     """
 
     table: str
@@ -71,7 +71,7 @@ class Detail(NamedTuple):
     low: float
     high: float
     scale: float | None = None
-    quantity: Literal["number", "share", "probability"] = "number"
+    quantity: Literal["number", "nonnegative", "share", "probability"] = "number"
     column: str = "value"
 
     @property

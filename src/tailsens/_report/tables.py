@@ -97,6 +97,7 @@ def statistic_tables(view: View) -> list[TextTable]:
 def _missed_modes(view: View) -> str:
     """What the search may have missed. It is said once, under the output that governs."""
     rows = view.rows("missed_modes") if view.subject in view.outputs[:1] else []
+    rows = [row for row in rows if not row["input"]]  # the others are points of fragility curves
     if not (worst := max(rows, key=lambda row: row["pf_bound"], default=None)):
         return ""
     if not worst["plain_runs"] > 0:

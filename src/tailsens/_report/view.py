@@ -44,7 +44,7 @@ OTHER_COLUMNS = {
     "annual": ("output", "year annual_pf low high"),
     "design": ("", "beta achieved_beta meets_target"),
     "design_points": ("", "alpha characteristic partial_factor"),
-    "missed_modes": ("", "plain_runs pf_bound"),
+    "missed_modes": ("input", "plain_runs pf_bound"),
     "inputs": ("", "characteristic"),
     "input_densities": ("input", "value density probability score characteristic"),
     "input_pairs": ("first second", "x y"),

@@ -4,6 +4,7 @@ import numpy as np
 
 from tailsens._core.arrays import Floats
 from tailsens._records.records import Table
+from tailsens._stats.effective_size import effective_size
 
 POINTS = 200
 
@@ -14,10 +15,10 @@ def density_table(output: str, y: Floats, weights: Floats, levels: tuple[float, 
     y = y[order]
     shares = weights[order] / weights.sum()
     reach = [min([1e-3, *levels]) / 4, 0.25, 0.75, 1 - (1 - max([1 - 1e-3, *levels])) / 4]
-    low, lower, upper, high = np.interp(reach, np.cumsum(shares), y)
+    low, lower, upper, high = np.interp(reach, np.cumsum(shares), y)  # a table may have few rows
     if not high - low > 1e-12 * abs(high):
         return {"output": [], "value": [], "density": []}
-    bandwidth = max(0.85 * (upper - lower) * (shares @ shares) ** 0.2, (high - low) / POINTS)
+    bandwidth = max(0.85 * (upper - lower) * effective_size(shares) ** -0.2, (high - low) / POINTS)
     # Drawn toward the mean by as much as smoothing will spread them, so that the tails stay put.
     y = y.clip(2 * low - high, 2 * high - low)  # a heavy tail would carry the mean off
     mean = y @ shares

@@ -101,6 +101,6 @@ def _handfuls(findings: Findings) -> Iterator[Diagnostic]:
     """By Kish's effective sample size, (Σw)²/Σw²."""
     for output, sample in findings.samples.items():
         if sample.weights.any():
-            count = effective_size(sample.weights / sample.weights.sum())
+            count = effective_size(sample.weights)
             if count < HANDFUL:
                 yield HANDFUL_OF_RUNS(output=output, count=count)

@@ -249,6 +249,15 @@ MOMENTS = ("mean", "std", "skewness", "kurtosis")
 TAIL_STATISTICS = ("quantile", "subquantile", "superquantile", "deviation")
 
 
+def moments_of_powers(means: Floats, centre: float, unit: float) -> Floats:
+    """The `MOMENTS` (..., 4) of y, from the means (..., 4) of x to x⁴, x = (y − centre)/unit."""
+    m1, m2, m3, m4 = np.moveaxis(means, -1, 0)
+    std = np.sqrt(m2 - m1**2)
+    third = m3 - 3 * m1 * m2 + 2 * m1**3
+    fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
+    return np.stack([centre + unit * m1, unit * std, third / std**3, fourth / std**4], axis=-1)
+
+
 def statistics(y: Summary, levels: Floats) -> dict[str, Floats]:
     """The output's statistics by their public names."""
     return {

@@ -61,7 +61,7 @@ def test_readings_of_sums():
     assert_indices(result, "C", "first", [truth["g", "C", x] for x in known.EIGHT], within=0.01)
     assert set(result.to_frame().kind) == {"first"}
     assert result.details["updated"]["std"][1] == pytest.approx(1.1468, rel=0.005)
-    lacking = "D, all but the first-order indices of C"
+    lacking = "D and the total and higher-order indices of C"
     assert diagnosed(result, catalogue.EVIDENCE_MAKES_DEPENDENT, lacking=lacking)
 
 

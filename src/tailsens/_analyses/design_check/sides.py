@@ -70,7 +70,7 @@ def joint_sources(model: Model, outputs: tuple[str, str], space: Space) -> Sourc
 
 def separate_sources(models: tuple[Model, Model], space: Space) -> Sources:
     inputs = tuple(_positions(model, space) for model in models)
-    fitted = [(s, m) for s, m in zip(SIDES, models, strict=True) if isinstance(m, SurrogateModel)]
+    fitted = [(side, each.fitted) for side, each in zip(SIDES, models, strict=True) if each.fitted]
     if len(fitted) == 1 and all(model.vectorized and not model.external for model in models):
         return Sources(_HalfFitted.of(models, *fitted[0]), SIDES, inputs)
     doubts = (SURROGATE_ERROR_LEFT_OUT(side=side) for side, _ in fitted)

@@ -39,6 +39,7 @@ from tailsens._records.catalogue.evidence import (
 from tailsens._records.catalogue.models import LINE_UNUSED
 from tailsens._records.diagnostics import Diagnostic
 from tailsens._records.records import Findings, noted
+from tailsens._report import phrases
 
 if TYPE_CHECKING:
     from tailsens._analyses.schedule import Estimator
@@ -138,11 +139,11 @@ class Evidence:
         """The notice of what a weighted sample can't give."""
         kept = [name for name in measures if name in ("C", "S")]
         lacking = [name for name in measures if name not in kept]
-        lacking += [f"all but the first-order indices of {name}" for name in kept]
+        lacking += [f"the total and higher-order indices of {name}" for name in kept]
         lacking += [f"the group {name!r}" for name, at in groups.items() if kept and len(at) > 1]
         if not (self.joint and lacking):
             return Findings()
-        facts = {"evidence": listed(self.joint), "lacking": ", ".join(lacking)}
+        facts = {"evidence": listed(self.joint), "lacking": phrases.listed(lacking)}
         return noted(EVIDENCE_MAKES_DEPENDENT(**facts))
 
     def roughly(self, simulator: Simulator) -> Callable[[Floats], Floats]:
@@ -152,7 +153,8 @@ class Evidence:
         """
         found = self.update(self.space)
         dimension = self.space.dimension
-        mean, root = np.zeros(dimension), np.eye(dimension)
+        mean = np.zeros(dimension)
+        root = np.eye(dimension)
         # An early, poor surrogate may wrongly make the evidence impossible.
         with suppress(OutOfRuns, InputError):
             if found.joint:

@@ -9,9 +9,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
-from tailsens._analyses.views import View
+from tailsens._analyses.views import View, in_turn
 from tailsens._analyses.what_if.changes import Change
 from tailsens._analyses.what_if.questions import Comparison, Question
 from tailsens._core.errors import errors_beginning
@@ -20,7 +21,7 @@ from tailsens._estimators.simulator import Simulator
 from tailsens._estimators.surrogate.goal import Goal
 from tailsens._records.catalogue.health import CONSTANT_CODES
 from tailsens._records.diagnostics import Diagnostic
-from tailsens._records.records import PENDING, Findings
+from tailsens._records.records import Findings
 from tailsens._records.rows import Detail, Statistic, scale_of
 
 EACH = 1 / math.sqrt(2)  # of tol: a difference has the errors of two estimates
@@ -49,25 +50,27 @@ class Comparisons:
         return replace(self.question.goal, variants=variants, is_plain=False)
 
     def rounds(self, simulator: Simulator, tol: float) -> Iterator[Findings]:
-        """Yields after each change, so that an interrupted analysis has those done so far."""
         # The first answer gets a good share whatever follows, since its runs may serve the rest.
         share = simulator.remaining // min(len(self.changes) + 1, 4)
         original = View(simulator, simulator.space, simulator.outputs).limited(share)
         before = self.question.answer(original, EACH * tol)
         findings = replace(before, statistics=tuple(map(_as_one_of_two, before.statistics)))
-        for done, change in enumerate(self.changes):
-            yield findings | PENDING
-            if not (comparisons := self.question.without_runs(before, change, tol)):
-                assert change.z_map is not None
-                view = View(simulator, change.space, simulator.outputs, change.z_map)
-                view.limited(simulator.remaining // (len(self.changes) - done))
-                with errors_beginning(f"With the change {change.label!r}: "):
-                    after = self.question.answer(view, EACH * tol).excusing(HARMLESS_AFTER)
-                comparisons = list(compared(before.statistics, after.statistics, self.question))
-                news = news_of(change, after.diagnostics, before.diagnostics)
-                findings |= Findings(diagnostics=news, error_floor=after.error)
-            findings |= Findings(estimates=as_details(change, comparisons))
+        compare = partial(self._compare, simulator, before, tol)
+        findings = yield from in_turn(simulator, findings, self.changes, compare)
         yield findings
+
+    def _compare(
+        self, simulator: Simulator, before: Findings, tol: float, change: Change, allowance: int
+    ) -> Findings:
+        if comparisons := self.question.without_runs(before, change, tol):
+            return Findings(estimates=as_details(change, comparisons))
+        assert change.z_map is not None
+        view = View(simulator, change.space, simulator.outputs, change.z_map).limited(allowance)
+        with errors_beginning(f"With the change {change.label!r}: "):
+            after = self.question.answer(view, EACH * tol).excusing(HARMLESS_AFTER)
+        rows = as_details(change, compared(before.statistics, after.statistics, self.question))
+        news = news_of(change, after.diagnostics, before.diagnostics)
+        return Findings(estimates=rows, diagnostics=news, error_floor=after.error)
 
 
 def _as_one_of_two(row: Statistic) -> Statistic:

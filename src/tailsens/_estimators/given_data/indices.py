@@ -37,6 +37,7 @@ from tailsens._stats.effective_size import effective_size
 from tailsens._stats.estimate import Estimate
 from tailsens._stats.index_plan import ROUNDING
 from tailsens._stats.measures import MEASURES, SHIFT_OF, SPREAD_OF, measures_of
+from tailsens._stats.unseen import unseen_probability
 
 Value = TypeVar("Value")
 
@@ -103,7 +104,7 @@ class Indices:
     @cached_property
     def _unseen(self) -> float:
         """The chance of an event that the rows may lack, and so no part of them can show."""
-        return tuning.UNSEEN_ROWS / effective_size(self.sample.weights)
+        return unseen_probability(effective_size(self.sample.weights))
 
     def _finish(self, name: str, k: int, level: float | None) -> Findings:
         estimate = self._estimates[name][k]

@@ -6,7 +6,6 @@ from typing import NamedTuple
 FEWEST_ROWS = 20  # two halves of ten, the least that a straight line is fitted to
 FEWEST_IN_A_TAIL = 10  # the usual rule for taking a count to be normal
 FEW_ROWS = 100  # below this the mean has two or four pieces, so finer effects are missed
-UNSEEN_ROWS = 3  # an event with the chance 3/rows is missing from one table in twenty
 
 # Heavy tails, of which _stats/health.py gives the verdict. The tail's index is estimated only if
 # the effective number of the variance's terms is under this share of the rows, and this multiple

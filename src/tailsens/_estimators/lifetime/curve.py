@@ -22,6 +22,7 @@ from tailsens._core.arrays import Bools, Floats, Ints
 from tailsens._estimators.lifetime import tuning
 from tailsens._estimators.lifetime.lives import Sums
 from tailsens._stats.estimate import Estimate
+from tailsens._stats.unseen import heaviest_share
 
 
 class Sample(NamedTuple):
@@ -52,8 +53,7 @@ class Sample(NamedTuple):
 
     def heaviest(self, total: Floats | float, fourth: Floats) -> Floats:
         """About the share of the heaviest life in each total, and 1 where no life is in it."""
-        largest = (fourth * self.lives) ** 0.25 / self.lives
-        return np.divide(largest, total, out=np.ones(np.shape(total)), where=largest > 0)
+        return heaviest_share(total * self.lives, fourth * self.lives)
 
 
 class Band(NamedTuple):

@@ -32,6 +32,7 @@ from tailsens._estimators.reliability.mixture import Mixture
 from tailsens._estimators.reliability.search import Search, SearchResult
 from tailsens._estimators.reliability.tuning import BATCH_VALUES, SHORT_TOL
 from tailsens._estimators.simulator import Evaluate, Simulator, operations_of
+from tailsens._stats.effective_size import effective_size
 
 
 class Design(NamedTuple):
@@ -89,12 +90,12 @@ class Pilot(NamedTuple):
 
     @property
     def has_survivors(self) -> bool:
-        return _effective_size(self.years.standing[-1]) > tuning.FEWEST_TO_FIT
+        return effective_size(self.years.standing[-1]) > tuning.FEWEST_TO_FIT
 
     @property
     def variance(self) -> float:
         """That of one life's weight of failure, relative to the square of its mean."""
-        size = _effective_size(self.failed)
+        size = effective_size(self.failed)
         return len(self.failed) / size - 1 if size else np.inf
 
 
@@ -240,12 +241,12 @@ class Designer:
         """Refitted to the weights that `aim` gives, while that raises their effective size."""
         for _ in range(tuning.MOST_FITS):
             weights = aim(pilot)
-            size = _effective_size(weights)
+            size = effective_size(weights)
             if not 0 < size < tuning.GOOD_ENOUGH * len(weights):
                 break
             fit = self._fit(lives, pilot.normals, weights)
             refitted = replace(lives, mixture=lives.mixture.blend(fit, tuning.FITTED_SHARE))
-            new_size = _effective_size(aim(new_pilot := self._pilot(refitted)))
+            new_size = effective_size(aim(new_pilot := self._pilot(refitted)))
             # A size of a few says too little to be compared.
             if not new_size or tuning.FEWEST_TO_FIT < size >= new_size:
                 break
@@ -254,7 +255,7 @@ class Designer:
 
     def _fit(self, lives: Lives, normals: Floats, weights: Floats) -> Mixture:
         """To lives picked by their weights, each at most once, so that no few of them take over."""
-        count = int(np.clip(_effective_size(weights), tuning.FEWEST_TO_FIT, tuning.MOST_TO_FIT))
+        count = int(np.clip(effective_size(weights), tuning.FEWEST_TO_FIT, tuning.MOST_TO_FIT))
         some = np.flatnonzero(weights)
         turns = np.log(self.rng.exponential(size=len(some))) - np.log(weights[some])
         normals = normals[:, some[np.argsort(turns)[:count]]]
@@ -343,7 +344,3 @@ def _plain_weights(pilot: Pilot) -> Floats:
 def _shares(weights: Floats) -> Floats:
     totals = weights.sum(axis=-1, keepdims=True)
     return weights / np.where(totals > 0, totals, 1)
-
-
-def _effective_size(weights: Floats) -> float:
-    return float(1 / np.square(_shares(weights)).sum()) if weights.any() else 0.0

@@ -29,18 +29,18 @@ from tailsens._estimators.posterior.weights import Draws
 from tailsens._estimators.reliability.importance_sampling import (
     Integrand,
     Terms,
-    effective_count,
     roulette,
 )
 from tailsens._estimators.reliability.limit_state import Region
 from tailsens._estimators.reliability.mixture import Mixture
-from tailsens._estimators.reliability.tuning import UNSEEN
 from tailsens._estimators.simulator import Evaluate
 from tailsens._records.records import PENDING, Findings
 from tailsens._records.rows import widened_by
 from tailsens._sampling.weighted_sample import WeightedSample
+from tailsens._stats.effective_size import effective_size_of_means
 from tailsens._stats.estimate import Estimate
 from tailsens._stats.index_plan import IndexPlan
+from tailsens._stats.unseen import unseen_probability
 
 
 class Histories(NamedTuple):
@@ -96,7 +96,7 @@ class LifetimeIndices(Integrand):
         if np.count_nonzero(with_nothing_fixed) < 2:
             return PENDING
         closed = Estimate.from_means(lambda each: 1 - each[..., 1:] / each[..., :1], changed)
-        unseen = UNSEEN / effective_count(with_nothing_fixed, squares, draws)
+        unseen = unseen_probability(effective_size_of_means(with_nothing_fixed, squares, draws))
         unseen += _undecided(means)
         unseen = unseen if self.plan.subsets else 0.0  # a lone input has all of the variance
         rows = self.plan.rows(closed, self.region.name, "C")

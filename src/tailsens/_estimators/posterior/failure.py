@@ -1,7 +1,10 @@
 """The failure probability given evidence: Pf = E[L·1{fail}] / E[L].
 
 The likeliest failure given the evidence may lie far from both the prior's design point and the
-posterior's centre, so each mode, and the system, gets a search of its own.
+posterior's centre, so each mode, and the system, gets a search of its own. The interval is
+that of the ratio over the replicates, with an allowance for a heavy draw that either sum may lack.
+
+Source: Straub, Reliability updating with equality information, Probab. Eng. Mech. 26, 2011.
 """
 
 from __future__ import annotations
@@ -17,7 +20,7 @@ from tailsens._estimators.posterior import tuning
 from tailsens._estimators.posterior.first_order import first_order_rows
 from tailsens._estimators.posterior.likelihood import Outputs
 from tailsens._estimators.posterior.search import PosteriorSearch, spread
-from tailsens._estimators.posterior.weights import Draws, unseen_share
+from tailsens._estimators.posterior.weights import Draws
 from tailsens._estimators.reliability.audit import Unseen, missed_modes
 from tailsens._estimators.reliability.events import Failure
 from tailsens._estimators.reliability.limit_state import Region, safe_margins
@@ -32,6 +35,7 @@ from tailsens._records.records import PENDING, Findings
 from tailsens._records.rows import probability_scale
 from tailsens._stats.effective_size import effective_size
 from tailsens._stats.estimate import Estimate
+from tailsens._stats.unseen import unseen_share
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,10 @@ import numpy as np
 
 from tailsens._core.arrays import Floats, Ints
 from tailsens._estimators.posterior import tuning
-from tailsens._estimators.posterior.weights import Draws, unseen_share
+from tailsens._estimators.posterior.weights import Draws
 from tailsens._records.rows import Index
 from tailsens._stats.estimate import Estimate
+from tailsens._stats.unseen import unseen_share
 
 
 def first_order_rows(
@@ -52,15 +53,15 @@ def first_order_rows(
 
 def _bins(values: Floats, importance: Floats, count: int) -> tuple[Ints, Ints]:
     """Each draw's place among `count` bins, and among half as many. A common value is alone."""
-    order = np.argsort(values)
-    totals = importance[order].cumsum()
-    edges = values[order[np.searchsorted(totals, totals[-1] * np.arange(1, count) / count)]]
+    levels = np.arange(1, count) / count
+    edges = np.quantile(values, levels, weights=importance, method="inverted_cdf")
     common = edges[1:][np.diff(edges) == 0]
     around = np.concatenate([common, np.nextafter(common, np.inf)])
-    fine, coarse = (np.union1d(each, around) for each in (edges, edges[1::2]))
-    return np.searchsorted(fine, values, side="right"), np.searchsorted(
-        coarse, values, side="right"
+    fine, coarse = (
+        np.searchsorted(np.union1d(each, around), values, side="right")
+        for each in (edges, edges[1::2])
     )
+    return fine, coarse
 
 
 def _closed(draws: Draws, centred: Floats, bins: Ints) -> Floats:

@@ -29,12 +29,14 @@ from tailsens._estimators.posterior import tuning
 from tailsens._estimators.posterior.failure import FailureGiven
 from tailsens._estimators.posterior.likelihood import Error, Expression, Outputs
 from tailsens._estimators.posterior.search import Pilot, PosteriorSearch
-from tailsens._estimators.posterior.weights import Draws, unseen_share
+from tailsens._estimators.posterior.weights import Draws
+from tailsens._inputs.marginals.marginal import weighted_moments
 from tailsens._inputs.space import Space
 from tailsens._records.catalogue.analyses import DECISION_TOO_CLOSE, TEST_WITHOUT_A_RESULT
 from tailsens._records.records import Findings, noted
 from tailsens._records.rows import Detail, Statistic
 from tailsens._stats.estimate import Estimate
+from tailsens._stats.unseen import unseen_share
 
 # Cells end at these quantiles, both of all the results and of those that go with failure. Less than
 # 1e-4 of either lies beyond them, which is far below any usual tol.
@@ -172,10 +174,9 @@ class _RoughFragility(NamedTuple):
         ascending, places = np.unique(np.nan_to_num(results), return_inverse=True)
         masses = np.bincount(places, weights)
         normals = special.ndtri(np.clip(masses.cumsum() - masses / 2, 1e-12, 1 - 1e-12))
-        mean = np.average(normals[places], weights=weights * fails)
-        variance = np.average((normals[places] - mean) ** 2, weights=weights * fails)
+        mean, std = weighted_moments(normals[places], weights * fails)
         # The floor keeps Pf from falling so steeply that one draw would take all the weight.
-        return cls(ascending, normals, float(weights @ fails), mean, max(np.sqrt(variance), 0.5))
+        return cls(ascending, normals, float(weights @ fails), mean, max(std, 0.5))
 
     def __call__(self, results: Floats) -> Floats:
         u = np.interp(np.nan_to_num(results), self.results, self.normals)
@@ -224,11 +225,10 @@ class _Decision:
         high = max(high + self.expected_cost * unseen_share(self.draws.weights[self.fails]), value)
         changes = float(overall.mean(axis=0) @ reverses) if value > 0 else 0.0
         row = _Row(test.label)
+        saving = float(value), float(low), float(high)
         return Findings(
             estimates=(
-                Detail(
-                    "information", row, float(value), float(low), float(high), self.expected_cost
-                ),
+                Detail("information", row, *saving, self.expected_cost, "nonnegative"),
                 Detail("information", row, changes, changes, changes, column="changes_decision"),
             )
         )
@@ -276,9 +276,9 @@ def _best_rule(gains: Floats, totals: Floats) -> tuple[float, float, float, Bool
 
     `gains` is (replicates, cells), and `totals` is each replicate's total probability.
     """
-    whole = gains.sum(axis=0)
-    rules = np.array([_smoothed(whole, width) > 0 for width in _SMOOTHING])
-    left_out = [(gains * (_smoothed(whole - gains, width) > 0)).sum(axis=1) for width in _SMOOTHING]
+    total = gains.sum(axis=0)
+    rules = np.array([_smoothed(total, width) > 0 for width in _SMOOTHING])
+    left_out = [(gains * (_smoothed(total - gains, width) > 0)).sum(axis=1) for width in _SMOOTHING]
     overrated = Estimate.from_means(np.divide, gains @ rules.T, totals[:, None])
     underrated = Estimate.from_means(np.divide, np.transpose(left_out), totals[:, None])
     best = int(underrated.value.argmax())

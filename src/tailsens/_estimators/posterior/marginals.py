@@ -4,6 +4,8 @@ In the input's standard normal variable u, the posterior density is proportional
 logarithm is taken as straight between nodes, so each cell's probability and its inverse have closed
 forms. Cells are halved wherever a reading is sharp or a condition changes. All sums are of
 logarithms, which keeps both tails exact.
+
+Source: Straub, Probab. Eng. Mech. 26, 2011, for the posterior in standard normal variables.
 """
 
 from __future__ import annotations

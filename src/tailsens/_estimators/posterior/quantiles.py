@@ -21,7 +21,8 @@ from tailsens._estimators.posterior import tuning
 from tailsens._estimators.posterior.first_order import first_order_rows
 from tailsens._estimators.posterior.likelihood import Outputs
 from tailsens._estimators.posterior.search import Pilot, PosteriorSearch, spread
-from tailsens._estimators.posterior.weights import Draws, unseen_share
+from tailsens._estimators.posterior.weights import Draws
+from tailsens._inputs.marginals.marginal import weighted_moments
 from tailsens._records.catalogue.health import (
     CONSTANT_OUTPUT,
     CONSTANT_TO_ROUNDING,
@@ -33,7 +34,8 @@ from tailsens._records.rows import NOT_JUDGED, Statistic
 from tailsens._stats.effective_size import effective_size
 from tailsens._stats.estimate import Estimate, statistic_rows
 from tailsens._stats.health import has_heavy_tails, rounding_range
-from tailsens._stats.measures import MOMENTS, TAIL_STATISTICS
+from tailsens._stats.measures import MOMENTS, TAIL_STATISTICS, moments_of_powers
+from tailsens._stats.unseen import unseen_share
 
 
 @dataclass(frozen=True)
@@ -112,15 +114,10 @@ def _descended(
 
 def _moments(draws: Draws, name: str) -> tuple[Statistic, ...]:
     values = draws.outputs[name]
-    centre = draws.weights @ values
-    unit = np.sqrt(draws.weights @ np.square(values - centre))
+    centre, unit = weighted_moments(values, draws.weights)
 
     def moments(sums: Floats) -> Floats:
-        mean, second, third, fourth = np.moveaxis(sums[..., 1:] / sums[..., :1], -1, 0)
-        variance = second - mean**2
-        skewness = (third - 3 * mean * second + 2 * mean**3) / variance**1.5
-        kurtosis = (fourth - 4 * mean * third + 6 * mean**2 * second - 3 * mean**4) / variance**2
-        return np.stack([centre + unit * mean, unit * np.sqrt(variance), skewness, kurtosis], -1)
+        return moments_of_powers(sums[..., 1:] / sums[..., :1], centre, unit)
 
     powers = np.transpose([draws.means(((values - centre) / unit) ** k) for k in range(5)])
     with np.errstate(all="ignore"):
@@ -130,22 +127,23 @@ def _moments(draws: Draws, name: str) -> tuple[Statistic, ...]:
 def _tail(draws: Draws, name: str, level: float) -> Findings:
     """The subquantile is q − E(q − y)₊/α, which a small error in the quantile q doesn't change."""
     values = draws.outputs[name]
-    sample = draws.sample(draws.outputs[name])
+    sample = draws.sample(values)
     [quantile] = sample.quantiles(np.array([level]))
     inside = values <= quantile if level <= 0.5 else values >= quantile
-    whole = draws.means(True)
+    totals = draws.means(True)
     weights = draws.weights[inside]
-    share = Estimate.from_means(np.divide, draws.means(inside), whole)
+    share = Estimate.from_means(np.divide, draws.means(inside), totals)
     width = share.half_width + min(level, 1 - level) * unseen_share(weights)
     low, high = sample.quantiles(np.array([level - width, level + width])).tolist()
 
-    def tail_means(short: Floats, excess: Floats, whole: Floats) -> Floats:
-        lower, upper = quantile - short / whole / level, quantile + excess / whole / (1 - level)
+    def tail_means(short: Floats, excess: Floats, totals: Floats) -> Floats:
+        lower = quantile - short / totals / level
+        upper = quantile + excess / totals / (1 - level)
         return np.stack([lower, upper, upper - lower], -1)
 
     gaps = (draws.means(np.maximum(side * (values - quantile), 0)) for side in (-1, 1))
     others = statistic_rows(
-        name, product(TAIL_STATISTICS[1:], [level]), Estimate.from_means(tail_means, *gaps, whole)
+        name, product(TAIL_STATISTICS[1:], [level]), Estimate.from_means(tail_means, *gaps, totals)
     )
     scale = NOT_JUDGED if rounding_range(values) else float(sample.scales(quantile))
     row = Statistic(name, "quantile", level, float(quantile), low, high, scale=scale)

@@ -114,7 +114,9 @@ def posterior_rounds(
             values = update.prior.to_values(z_values)
             named = dict(zip(names, outputs, strict=True))
             draws = Draws(z_values, values, named, weights, replicates.astype(int), blocks * _BLOCK)
-            findings = about | question.findings(draws) | updated_inputs(update, draws)
+            findings = about | question.findings(draws)
+            if update.marginals or update.joint:
+                findings |= updated_inputs(update, draws)
         if blocks == most:
             remedy = "The sample is held in memory, so it can grow no further. Raise tol."
             findings = replace(findings, remedy=remedy)

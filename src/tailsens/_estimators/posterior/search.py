@@ -70,7 +70,7 @@ class Pilot(NamedTuple):
     @property
     def cost(self) -> float:
         """The draws that it takes to match one independent point."""
-        return np.inf if self.is_empty else len(self.weights) * np.square(self.weights).sum()
+        return np.inf if self.is_empty else len(self.weights) / effective_size(self.weights)
 
     @property
     def log_ceiling(self) -> float:
@@ -90,7 +90,8 @@ class PosteriorSearch:
     """
 
     def __init__(self, simulator: Simulator, update: Update, tol: float, seed: int) -> None:
-        self._simulator, self._tol = simulator, tol
+        self._simulator = simulator
+        self._tol = tol
         self._rng = stream(seed, "posterior search")
         self._reserved = simulator.remaining // 4
         self.diagnostics: list[Diagnostic] = []

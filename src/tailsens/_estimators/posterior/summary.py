@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,19 +13,11 @@ from tailsens._estimators.posterior.marginals import Update
 from tailsens._estimators.posterior.weights import Draws, need_runs
 from tailsens._inputs.figures import MOST_INPUTS
 from tailsens._inputs.marginals.marginal import Marginal, weighted_moments
-from tailsens._records.records import Findings, Table, stacked, table_of
+from tailsens._records.records import Findings, Table, UpdatedInput, stacked, table_of
 from tailsens._stats.estimate import Estimate
 
 _Z_VALUES = np.linspace(-4, 4, 2001)
 _BARS, _SHOWN = 40, (0.001, 0.999)  # a histogram's bars, and the quantiles between which they lie
-
-
-class _Row(NamedTuple):
-    input: str
-    prior_mean: float
-    prior_std: float
-    mean: float
-    std: float
 
 
 def updated_inputs(update: Update, draws: Draws | None = None) -> Findings:
@@ -35,7 +26,8 @@ def updated_inputs(update: Update, draws: Draws | None = None) -> Findings:
     The error of their means, in stds, is limited to a multiple of `tol`.
     """
     sampled = _reached(update) if draws else set()
-    rows, errors = [], [0.0]
+    rows = []
+    errors = [0.0]
     for place, (old, new) in enumerate(zip(update.prior.random, update.space.random, strict=True)):
         mean, std = new.marginal.moments
         if draws and place in sampled:
@@ -49,9 +41,9 @@ def updated_inputs(update: Update, draws: Draws | None = None) -> Findings:
                 errors.append(
                     float(shift.half_width / max(std, old.moments.std * tuning.LEAST_STD))
                 )
-        rows.append(_Row(old.name, *old.marginal.moments, mean, std))
-    table = table_of(_Row._fields, rows)
-    changed = sorted(sampled | update.marginals.keys(), key=lambda place: -_change(rows[place]))
+        rows.append(UpdatedInput(old.name, *old.marginal.moments, mean, std))
+    table = table_of(UpdatedInput._fields, rows)
+    changed = sorted(sampled | update.marginals.keys(), key=lambda place: -rows[place].change)
     curves = [
         curve
         for place in sorted(changed[:MOST_INPUTS])
@@ -73,11 +65,6 @@ def _reached(update: Update) -> set[int]:
     return named | dependent if named & dependent else named
 
 
-def _change(row: _Row) -> float:
-    change = math.hypot(row.mean - row.prior_mean, row.std - row.prior_std) / row.prior_std
-    return change if math.isfinite(change) else math.inf
-
-
 def _curves(update: Update, place: int, draws: Draws | None) -> Iterator[Table]:
     old, new = update.prior.random[place], update.space.random[place]
     after = (draws.values[place], draws.weights) if draws else _as_sample(new.marginal)
@@ -92,13 +79,16 @@ def _as_sample(marginal: Marginal) -> tuple[Floats, Floats]:
 
 
 def _histogram(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The bars' middles and heights. A single value is one bar of height 1."""
-    order = np.argsort(values)
-    values = values[order]
-    levels = weights[order].cumsum() / weights.sum()
-    low, high = values[np.searchsorted(levels, _SHOWN)]
+    """The heights at the bars' middles and at both ends, so that a cut is drawn upright.
+
+    A single value is one bar of height 1.
+    """
+    low, high = np.quantile(values, _SHOWN, weights=weights, method="inverted_cdf")
     if low == high:
         return np.array([low]), np.ones(1)
-    middles, width = np.linspace(low, high, _BARS, retstep=True)
-    edges = np.append(middles, high + width) - width / 2
-    return middles, np.diff(np.interp(edges, values, levels, left=0)) / width
+    edges, width = np.linspace(low, high, _BARS + 1, retstep=True)
+    edges[0] = np.nextafter(low, -np.inf)  # so that a discrete input's lowest value is inside
+    order = np.argsort(values)
+    below = np.interp(edges, values[order], weights[order].cumsum() / weights.sum(), left=0)
+    places = np.concatenate([[low], edges[1:] - width / 2, [high]])
+    return places, np.pad(np.diff(below) / width, 1, "edge")

@@ -1,4 +1,11 @@
-"""From standard normals to weighted points of the posterior, and the sample that they make."""
+"""From standard normals to weighted points of the posterior, and the sample that they make.
+
+A draw that the transport moves to the point u with the density q(u) has the weight φ(u)·L(u)/q(u),
+for the standard normal density φ and the likelihood L. The weights are then scaled to sum to 1,
+which is self-normalised importance sampling.
+
+Source: Owen, Monte Carlo Theory, Methods and Examples, 2013.
+"""
 
 from __future__ import annotations
 
@@ -121,11 +128,3 @@ class Draws:
         """Of one output's `values` (n,), for further questions."""
         parts = values[kept], self.weights[kept], self.replicates[kept]
         return WeightedSample(self.z_values[:, kept], *parts, tuning.REPLICATES)
-
-
-def unseen_share(weights: Floats) -> float:
-    """The share of their sum that one more draw like the heaviest would add.
-
-    That can't be ruled out, however well the replicates agree.
-    """
-    return float(np.linalg.norm(weights / weights.sum(), 4))

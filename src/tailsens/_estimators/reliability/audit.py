@@ -51,7 +51,7 @@ class PilotSample:
         """The draws that it takes to match one independent point of the region."""
         if not self.weights.size:
             return np.inf
-        return self.size * np.square(self.weights / self.weights.sum()).sum()
+        return self.size / effective_size(self.weights)
 
     def thinned(self, most: int) -> PilotSample:
         """At most so many points, which still stand for the same probability."""
@@ -86,7 +86,10 @@ class Unseen(NamedTuple):
 
     @property
     def bound(self) -> float:
-        """At 95% confidence. After k hits the Poisson bound is below (3 + 2k)/n."""
+        """At 95% confidence. After k hits the Poisson bound is below (3 + 2k)/n.
+
+        A result states this bound, so it is exact where `unseen_probability` takes 3/n.
+        """
         if not self.plain_runs:
             return 1.0
         return min(-math.expm1(math.log(0.05) / self.plain_runs) + 2 * self.left_out, 1.0)
@@ -96,7 +99,8 @@ def ruling_nothing_out(findings: Findings) -> Findings:
     """For the findings of a surrogate, whose own runs say nothing of a mode that it lacks."""
     if (table := findings.details.get(MISSED_MODES)) is None:
         return findings
-    return replace(findings, details={**findings.details, **missed_modes(table["output"]).details})
+    table = {**table, **missed_modes(table["output"]).details[MISSED_MODES]}
+    return replace(findings, details={**findings.details, MISSED_MODES: table})
 
 
 def missed_modes(outputs: Iterable[str], unseen: Unseen | None = None) -> Findings:

@@ -18,6 +18,7 @@ from tailsens._core.arrays import Floats, Ints
 from tailsens._estimators.reliability import tuning
 from tailsens._estimators.reliability.form import DesignPoint
 from tailsens._estimators.reliability.mixture import Gaussian, Mixture
+from tailsens._inputs.marginals.marginal import weighted_moments
 
 
 def fit_mixture(states: Floats, families: Ints, rng: np.random.Generator) -> Mixture:
@@ -60,8 +61,8 @@ def fit_to_design_points(
     height = np.take_along_axis(heights, nearest[None], axis=0)[0]
     depths = height - betas[nearest]
     sideways = np.square(normals).sum(axis=0) - height**2
-    depth = np.average(depths, weights=weights)
-    spread = tuning.DEPTH_MARGIN * np.sqrt(np.average((depths - depth) ** 2, weights=weights))
+    depth, std = weighted_moments(depths, weights)
+    spread = tuning.DEPTH_MARGIN * std
     others = len(normals) - 1
     scale = np.sqrt(np.average(sideways, weights=weights) / others) if others else 1.0
     components = [

@@ -25,7 +25,6 @@ from tailsens._estimators.reliability import tuning
 from tailsens._estimators.reliability.importance_sampling import (
     SharedIntegrand,
     Terms,
-    effective_count,
     roulette,
 )
 from tailsens._estimators.reliability.limit_state import Region, shared_margins
@@ -41,6 +40,7 @@ from tailsens._inputs.dependence.copula import log_normal_density
 from tailsens._records.catalogue.reliability import DERIVATIVE_IGNORES_FAILED_RUNS
 from tailsens._records.records import PENDING, Findings, noted
 from tailsens._records.rows import Index
+from tailsens._stats.effective_size import effective_size_of_means
 from tailsens._stats.estimate import Estimate
 from tailsens._stats.measures import MEASURES
 
@@ -93,7 +93,7 @@ class Derivatives(SharedIntegrand):
     def findings(self, means: Floats, draws: int) -> Findings:
         if not 0 < self._probability(means.mean(axis=0)) < 1:
             return PENDING
-        count = effective_count(means[:, Sum.INSIDE], means[:, Sum.SQUARE], draws)
+        count = effective_size_of_means(means[:, Sum.INSIDE], means[:, Sum.SQUARE], draws)
         wanted = (each for each in self.measures if each in PARAMETERS and self.velocities)
         return Findings(tuple(row for each in wanted for row in self._rows(each, means, count)))
 

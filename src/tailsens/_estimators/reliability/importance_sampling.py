@@ -316,8 +316,3 @@ def roulette(sizes: Floats, uniforms: Floats) -> tuple[Ints, Floats]:
     chances = np.minimum((sizes / typical).max(axis=0, initial=0), 1)
     picked = np.flatnonzero(uniforms < chances)
     return picked, chances[picked]
-
-
-def effective_count(mean: Floats, mean_square: Floats, draws: int) -> float:
-    """The effective sample size (Σ w)²/Σ w², from the replicates' means of w and of w²."""
-    return float(draws * mean.mean() ** 2 / mean_square.mean()) if mean_square.any() else 0.0

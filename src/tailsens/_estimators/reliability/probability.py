@@ -22,6 +22,7 @@ from tailsens._records.catalogue.reliability import TOO_MANY_FAILED_RUNS
 from tailsens._records.records import PENDING, Findings, noted
 from tailsens._records.rows import Statistic, probability_scale
 from tailsens._stats.estimate import Estimate
+from tailsens._stats.unseen import heaviest_share
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,8 @@ class Probability(Derivatives):
         if not 0 < value < 1:
             return Findings(statistics=statistics(self.region, value, 0.0, 1.0)) | PENDING
         # One more draw like the heaviest can't be ruled out, however well replicates agree.
-        unseen = (means[:, Sum.FOURTH_POWER].mean() * draws) ** 0.25 / (
-            means[:, Sum.INSIDE].mean() * draws
-        )
+        sums = draws * means.mean(axis=0)
+        unseen = float(heaviest_share(sums[Sum.INSIDE], sums[Sum.FOURTH_POWER]))
         if self.screen:
             unseen = max(unseen, tuning.UNSEEN_BY_SCREEN / draws)
         width = float(estimate.half_width) + value * unseen

@@ -16,14 +16,16 @@ import numpy as np
 from tailsens._core.arrays import Floats
 from tailsens._estimators.reliability import tuning
 from tailsens._estimators.reliability.events import CutSets
-from tailsens._estimators.reliability.importance_sampling import Integrand, Terms, effective_count
+from tailsens._estimators.reliability.importance_sampling import Integrand, Terms
 from tailsens._estimators.reliability.limit_state import Region, run_for
 from tailsens._estimators.reliability.mixture import Mixture
 from tailsens._estimators.reliability.search import SearchResult
 from tailsens._estimators.simulator import Evaluate
 from tailsens._records.records import PENDING, Findings
 from tailsens._records.rows import Detail
+from tailsens._stats.effective_size import effective_size_of_means
 from tailsens._stats.estimate import Estimate
+from tailsens._stats.unseen import unseen_probability
 
 SearchCutSets = Callable[[CutSets, Mixture | None], SearchResult]
 """Searches the region of these cut sets, given a mixture that may meet it."""
@@ -92,7 +94,7 @@ class ModeShares(Integrand):
         if np.count_nonzero(system) < 2:
             return PENDING
         shares = Estimate.from_means(np.divide, modes, system)
-        unseen = tuning.UNSEEN / effective_count(system, squares, draws)
+        unseen = unseen_probability(effective_size_of_means(system, squares, draws))
         widths = np.hypot(shares.half_width, unseen)
         intervals = np.clip(shares.value + np.outer([0, -1, 1], widths), 0, 1).T.tolist()
         rows = (

@@ -119,7 +119,6 @@ OUTLIER = 300  # times the mean weight: far more than a half-space's tail gives
 VISIBLE = 0.05  # of the sum: a lighter outlier is not worth a restart
 FRUITLESS = 2**17  # draws that add nothing, after which more will not either
 HOPELESS = 0.1  # runs without a number that weigh this much beside the region end the sampling
-UNSEEN = 3  # terms: the 95% bound on an outcome too rare to have been drawn yet
 HEAVY_AFTER = 2**19  # draws, before a shortfall's variance that rests on few of them is given up
 PLAIN_SHARE = 1 / 4  # of the draws where runs are skipped, to learn how many are
 

@@ -22,7 +22,6 @@ from tailsens._estimators.reliability import tuning
 from tailsens._estimators.reliability.importance_sampling import (
     SharedIntegrand,
     Terms,
-    effective_count,
     roulette,
 )
 from tailsens._estimators.reliability.limit_state import Region, shared_margins
@@ -31,9 +30,11 @@ from tailsens._estimators.simulator import Evaluate
 from tailsens._records.catalogue.health import HEAVY_TAILS
 from tailsens._records.records import PENDING, Findings, noted
 from tailsens._records.rows import NOT_JUDGED, widened_by
+from tailsens._stats.effective_size import effective_size_of_means
 from tailsens._stats.estimate import Estimate
 from tailsens._stats.health import rests_on_few
 from tailsens._stats.index_plan import IndexPlan
+from tailsens._stats.unseen import unseen_probability
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ class VarianceIndices(SharedIntegrand):
             return PENDING
         closed, count = estimated
         rows = widened_by(
-            tuning.UNSEEN / count, self.plan.rows(closed, self.region.name, self.measure)
+            unseen_probability(count), self.plan.rows(closed, self.region.name, self.measure)
         )
         if (
             self.measure == "severity"
@@ -101,7 +102,7 @@ class VarianceIndices(SharedIntegrand):
         ):
             return False
         closed, count = estimated
-        sampling = self.plan.combined(closed).half_width.max() + tuning.UNSEEN / count
+        sampling = self.plan.combined(closed).half_width.max() + unseen_probability(count)
         return bool(sampling < self.findings(means, draws).error / 2)
 
     def _heights(self, regions: Sequence[Region], evaluate: Evaluate, z_values: Floats) -> Floats:
@@ -139,7 +140,7 @@ class VarianceIndices(SharedIntegrand):
         if np.count_nonzero(np.column_stack([with_nothing_fixed, counted]), axis=0).min() < 2:
             return None
         closed = Estimate.from_means(_closed, left, counted)
-        return closed, effective_count(with_nothing_fixed, squares, draws)
+        return closed, effective_size_of_means(with_nothing_fixed, squares, draws)
 
 
 def _closed(left: Floats, counted: Floats) -> Floats:

@@ -196,7 +196,8 @@ def _widened_row(row: SomeRow, centre: SomeRow, rivals: list[SomeRow]) -> SomeRo
         low = min((rival.low for rival in rivals), default=row.low)
         high = max((rival.high for rival in rivals), default=row.high)
         return row._replace(low=min(row.low, low), high=max(row.high, high))
-    ends = ends.clip(0, 1) if quantity == "share" else ends
+    if quantity in ("share", "nonnegative"):
+        ends = ends.clip(0, 1 if quantity == "share" else None)
     low, high = (special.ndtr(ends) if is_probability else ends).tolist()
     return row._replace(low=low, high=high)
 

@@ -28,8 +28,9 @@ EVIDENCE_WITHOUT_EFFECT = Entry(
 EVIDENCE_MAKES_DEPENDENT = Entry(
     "evidence_makes_dependent",
     "notice",
-    "Given {evidence}, the inputs depend on each other, so these are left out: {lacking}.",
-    "Every measure is available where each item concerns one independent input.",
+    "The evidence {evidence} makes the inputs depend on each other. So these are not "
+    "estimated: {lacking}.",
+    "All of them are available if each item of evidence is about one independent input.",
 )
 
 POSTERIOR_NOT_COVERED = Entry(

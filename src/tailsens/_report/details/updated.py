@@ -8,6 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from tailsens._core.grouping import grouped
+from tailsens._records.records import UpdatedInput
 from tailsens._records.rows import Statistic
 from tailsens._report import digits
 from tailsens._report.phrases import listed, words
@@ -27,11 +28,7 @@ NOTABLE = 0.05  # of the prior std; a smaller change in the mean or the std may 
 
 
 def _change(row: Cells) -> float:
-    """How far the mean and the std have moved, in prior stds."""
-    if (row["mean"], row["std"]) == (row["prior_mean"], row["prior_std"]):
-        return 0.0
-    change = math.hypot(row["mean"] - row["prior_mean"], row["std"] - row["prior_std"])
-    return change / row["prior_std"] if math.isfinite(change) and row["prior_std"] else math.inf
+    return UpdatedInput(*(row[name] for name in UpdatedInput._fields)).change
 
 
 def _moments(row: Cells, prefix: str = "") -> list[str]:
