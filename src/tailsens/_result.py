@@ -342,6 +342,11 @@ class Result:
         -------
         matplotlib.figure.Figure
 
+        Warns
+        -----
+        UserWarning
+            If the plot has no use for a keyword, as "density" has none for `measure`.
+
         Examples
         --------
         >>> import tailsens as ts

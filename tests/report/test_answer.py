@@ -313,3 +313,16 @@ def test_a_saved_result_that_lacks_a_kind_of_row_is_refused_or_usable(name):
             assert str(ts.Result(record))
             assert answer(record)
             assert result_panels(View(record))
+
+
+@pytest.mark.parametrize(
+    ("years", "text"),
+    [
+        ((41, 40, 41), "41 (40 to 41)"),
+        ((125, 100, 150), "125 (100 to 150)"),
+        ((0, 0, 1), "0 (0 to 1)"),
+    ],
+)
+def test_a_service_life_is_printed_in_whole_years(years, text):
+    life = Statistic("y", "service_life", None, *map(float, years))
+    assert f"service life  {text}\n" in str(made_up(life))

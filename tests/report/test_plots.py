@@ -1,4 +1,5 @@
 import io
+import warnings
 
 import numpy as np
 import pytest
@@ -277,3 +278,38 @@ def test_characters_that_no_font_has_get_a_warning(monkeypatch):
     monkeypatch.setattr(fonts, "_installed_fonts", list)
     with pytest.warns(UserWarning, match="No installed font has the characters 度强"):
         made_up(*indices({"强度": 0.5})).plot()
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "keyword", "value"),
+    [
+        ("quantile", "density", "measure", "K"),
+        ("failure", "bars", "alpha", 0.05),
+        ("levels", "curves", "alpha", 0.05),
+        ("levels", "bars", "against", "alpha"),
+        ("failure sweep", "beta", "measure", "C"),
+    ],
+)
+def test_a_keyword_that_the_plot_does_not_use_gets_a_warning(name, kind, keyword, value):
+    with pytest.warns(UserWarning, match=f"{kind!r}.* no use for {keyword}=") as caught:
+        figure = example(name).plot(kind, **{keyword: value})
+    assert caught[0].filename == __file__
+    assert figure.axes[0].get_title() == example(name).plot(kind).axes[0].get_title()
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "keywords"),
+    [
+        ("levels", "bars", {"measure": "K", "alpha": 0.05, "output": "y"}),
+        ("levels", "density", {"alpha": 0.05}),
+        ("fixing", None, {"measure": "K", "alpha": 0.001}),
+        ("conditional", None, {"alpha": 0.001}),
+        ("failure sweep", None, {"against": "pf", "measure": "C"}),
+        ("failure sweep", None, {"target": 3.8}),
+    ],
+)
+def test_a_keyword_that_the_plot_uses_gets_none(name, kind, keywords):
+    result = example(name)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        assert result.plot(kind, **keywords).axes

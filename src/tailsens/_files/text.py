@@ -102,9 +102,8 @@ def _guess(data: bytes) -> Text:
 
 def _code_page(sample: bytes) -> str:
     """The system's own, or Western European: a few names are too little for statistics."""
-    if (own := locale.getencoding()) in _CODE_PAGES and "\ufffd" not in sample.decode(
-        own, "replace"
-    ):
+    own = locale.getencoding()
+    if own in _CODE_PAGES and "\ufffd" not in sample.decode(own, "replace"):
         return own
     if _reads_well(sample.decode(_WESTERN, errors="replace")):
         return _WESTERN

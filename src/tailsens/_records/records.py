@@ -258,12 +258,12 @@ def joined(records: Sequence[Record]) -> Record:
 
 def _joined_settings(settings: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """All the measures, and the one tolerance that they all meet."""
-    whole = {key: value for each in reversed(settings) for key, value in each.items()}
+    merged = {key: value for each in reversed(settings) for key, value in each.items()}
     if tols := [each["tol"] for each in settings if "tol" in each]:
-        whole["tol"] = max(tols)
+        merged["tol"] = max(tols)
     if measures := [name for each in settings for name in each.get("measures", ())]:
-        whole["measures"] = list(dict.fromkeys(measures))
-    return whole
+        merged["measures"] = list(dict.fromkeys(measures))
+    return merged
 
 
 def _joined_tables(tables: Sequence[Mapping[str, Table]]) -> dict[str, Table]:
@@ -274,13 +274,13 @@ def _joined_tables(tables: Sequence[Mapping[str, Table]]) -> dict[str, Table]:
 
 def _by_subject(tables: Sequence[Table]) -> Table:
     """The rows on each output and level, from the first table that has any."""
-    whole = stacked(tables)
+    merged = stacked(tables)
     sources = [k for k, table in enumerate(tables) for _ in table.get("output", ())]
-    levels = [a if a == a else None for a in whole.get("alpha", [None] * len(sources))]
+    levels = [a if a == a else None for a in merged.get("alpha", [None] * len(sources))]
     first: dict[tuple[str, float | None], int] = {}
-    subjects = zip(whole.get("output", ()), levels, sources, strict=True)
+    subjects = zip(merged.get("output", ()), levels, sources, strict=True)
     kept = [first.setdefault((output, level), k) == k for output, level, k in subjects]
-    return {name: list(compress(cells, kept)) for name, cells in whole.items()}
+    return {name: list(compress(cells, kept)) for name, cells in merged.items()}
 
 
 def _once_each(rows: Iterable[Row]) -> tuple[Row, ...]:

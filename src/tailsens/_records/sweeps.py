@@ -270,10 +270,8 @@ def _points_before_0_3(record: Record) -> Iterator[Point]:
         where = re.match(_WHERE_BEFORE_0_3, each.template)
         reached = said
         if where and where["first"] in labels:
-            reached = said[
-                labels[where["first"]] : labels.get(where["last"] or where["first"], len(places))
-                + 1
-            ]
+            last = labels.get(where["last"] or where["first"], len(places))
+            reached = said[labels[where["first"]] : last + 1]
             each = each if where["last"] else replace(each, template=each.template[where.end() :])
         for own in reached:
             own.append(each)

@@ -94,10 +94,12 @@ def _by_derivative(view: View, rows: Sequence[Index], measure: str) -> Iterator[
         name = name_of(row)
         own = view.of(row.output)
         statistic = "beta" if row.alpha is None else "quantile"
-        subject = f"design {row.output}" if view.has("design") else own.called(statistic, row.alpha)
+        subject = own.spoken(statistic, row.alpha)
+        if view.has("design"):
+            subject = f"the design {row.output}"
         effect = words(
             "raises" if safe_direction("", row.alpha) > 0 else "lowers",
-            subject if row.alpha is None else f"the {subject}",
+            subject,
             f"by about {_rough(STEP * row.value)}",
             own.unit(statistic),
         )
@@ -114,7 +116,7 @@ def _step(view: View, name: str) -> str:
     _, std = _moments(view, name)
     if not math.isfinite(std):
         return share
-    return words(_rough(STEP * std), view.record.units.get(name, ""), f"({share})")
+    return words(_rough(STEP * std), view.unit_of(name), f"({share})")
 
 
 def _moments(view: View, name: str) -> tuple[float, float]:

@@ -21,6 +21,8 @@ FIGURES = {
     "high": "highest",
 }
 NO_MOMENT = "none"
+NO_MOMENT_MEANS = f"“{NO_MOMENT}” means that the tails are too heavy for it to exist."
+ALONG_THE_SWEEP = "Where an input changes along the sweep, its least and greatest values are given."
 KINDS = {
     "first": (
         "first order",
@@ -53,14 +55,13 @@ KINDS = {
 def run_facts(view: View) -> dict[str, str]:
     record = view.record
     versions = {"tailsens": record.version, **record.environment}
+    # A result that has no versions is too old to have counted its failed runs.
+    has_count = record.environment or record.failed_runs
     facts = {
         "analysis": record.analysis,
         "methods used": ", ".join(record.methods),
         view.spent: f"{record.runs:,}",
-        # A result that has no versions is too old to have counted them.
-        "failed runs": f"{record.failed_runs:,}"
-        if record.environment or record.failed_runs
-        else "",
+        "failed runs": f"{record.failed_runs:,}" if has_count else "",
         "seed": _setting(record.settings.get("seed", "")),
         "versions": ", ".join(map(" ".join, versions.items())),
     }
@@ -97,27 +98,23 @@ def input_table(view: View) -> TextTable:
     record = view.record
     varying = grouped(view.rows("inputs"), lambda row: row["name"])
     lines = []
+    lacks_a_moment = False
     for each in record.inputs:
         versions = varying.get(each.name, [each._asdict()])
         kinds = distinct(row["distribution"] for row in versions)
         if len(kinds) > 1:
             kinds = distinct(kind.partition("(")[0] for kind in kinds)
-        figures = [_extremes([_figure(row, key) for row in versions]) for key in FIGURES]
+        figures = {key: _extremes([_figure(row, key) for row in versions]) for key in FIGURES}
         if not math.isnan(each.low):  # a category has no moments either, nor any bounds
-            figures[:2] = (figure or NO_MOMENT for figure in figures[:2])
+            figures |= {key: NO_MOMENT for key in ("mean", "std") if not figures[key]}
         if kinds == ["constant"]:
-            figures[1:] = [""] * len(figures[1:])
-        lines.append([each.name, record.units.get(each.name, ""), *figures, ", ".join(kinds[:3])])
+            figures = dict.fromkeys(FIGURES, "") | {"mean": figures["mean"]}
+        lacks_a_moment |= NO_MOMENT in figures.values()
+        lines.append([each.name, view.unit_of(each.name), *figures.values(), ", ".join(kinds[:3])])
     header = ["input", "unit", *FIGURES.values(), "distribution"]
     used = [k for k in range(len(header)) if any(line[k] for line in lines)]
     header, *lines = ([line[k] for k in used] for line in (header, *lines))
-    notes = {
-        "Where an input changes along the sweep, its least and greatest values are given.": varying,
-        f"“{NO_MOMENT}” means that the tails are too heavy for it to exist.": any(
-            NO_MOMENT in line[1:-1] for line in lines
-        ),
-    }
-    note = " ".join(text for text, applies in notes.items() if applies)
+    note = words(ALONG_THE_SWEEP if varying else "", NO_MOMENT_MEANS if lacks_a_moment else "")
     return TextTable("", header, lines, note=note, labels=1 + ("unit" in header))
 
 
@@ -125,11 +122,8 @@ def _figure(row: Cells, key: str) -> float | None:
     """A cov is given where the input keeps to one side of 0, by and large."""
     if key != "cov":
         return row[key]
-    return (
-        float(f"{row['std'] / abs(row['mean']):.3g}")
-        if 0 < row["std"] <= abs(row["mean"])
-        else None
-    )
+    std, size = row["std"], abs(row["mean"])
+    return float(f"{std / size:.3g}") if 0 < std <= size else None
 
 
 def _extremes(values: Sequence[float | None]) -> str:
@@ -157,13 +151,9 @@ def glossary(view: View) -> dict[str, str]:
     indices = view.record.indices
     terms = {r.measure: MEASURES[r.measure].meaning for r in indices if r.measure in MEASURES}
     terms |= dict(KINDS[row.kind] for row in indices)
-    first = {
-        (r.output, r.measure, r.alpha, r.inputs, r.at): r.low for r in indices if r.kind == "first"
-    }
+    first = {row.key: row.low for row in indices if row.kind == "first"}
     totals = (row for row in indices if row.kind == "total")
-    if any(
-        r.high + 0.01 < first.get((r.output, r.measure, r.alpha, r.inputs, r.at), 0) for r in totals
-    ):
+    if any(row.high + 0.01 < first.get(row._replace(kind="first").key, 0) for row in totals):
         terms["total below first order"] = (
             "This is no error. Interactions of a tail's measures can be negative, as where the "
             "output is skewed; and an input also speaks for those that are correlated with it."

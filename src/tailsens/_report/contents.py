@@ -11,11 +11,11 @@ from tailsens._report.tables import TextTable
 from tailsens._report.view import View
 
 
-def answer_by_part(whole: View) -> dict[Part, list[str]]:
+def answer_by_part(everything: View) -> dict[Part, list[str]]:
     """The report's answer: a paragraph a finding, the most important first."""
-    view = whole.sound
+    view = everything.sound
     parts = _findings(view)
-    parts["governs"][:0] = sentences.unranked(whole)
+    parts["governs"][:0] = sentences.unranked(everything)
     if view.both_sides:
         parts["governs"] += sentences.rankings(view)
     else:

@@ -68,6 +68,12 @@ def probability_with_error(row: Interval) -> str:
     return with_error(row, 1 - row.value)
 
 
+def whole(row: Interval) -> str:
+    """A whole number, such as a year: `41`, or `41 (40 to 41)` where the interval allows others."""
+    value = plain(row.value)
+    return value if row.low == row.high else f"{value} ({plain(row.low)} to {plain(row.high)})"
+
+
 def approximate(beta: Interval) -> str:
     """FORM's or SORM's β. Its interval says only how well the design point was located.
 

@@ -27,6 +27,10 @@ def listed(names: Sequence[str], last: str = " and ") -> str:
     return last.join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
+def with_unit(label: str, unit: str) -> str:
+    return f"{label} [{unit}]" if unit else label
+
+
 def capital(label: str) -> str:
     """A label to start a sentence. One word alone is a name, such as d_mean, and keeps its case."""
     return label[0].upper() + label[1:] if " " in label else label

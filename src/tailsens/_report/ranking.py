@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from tailsens._core.errors import InputError, finite_number
 from tailsens._core.grouping import distinct, grouped
@@ -140,21 +140,26 @@ def by_swing(rows: Iterable[Mapping[str, Any]]) -> list[str]:
     return sorted(values, key=lambda name: min(values[name]) - max(values[name]))
 
 
-def size_range(row: Index) -> tuple[float, float]:
-    """The least and the most that the index may be; of its size, where it is signed."""
+class SizeRange(NamedTuple):
+    least: float
+    most: float
+
+
+def size_range(row: Index) -> SizeRange:
+    """What the index may be; or its size, where it is signed."""
     if not row.low <= row.high or math.isnan(row.value):
-        return -math.inf, math.inf
+        return SizeRange(-math.inf, math.inf)
     if row.measure not in SIGNED:
-        return row.low, row.high
-    return max(row.low, -row.high, 0), max(-row.low, row.high)
+        return SizeRange(row.low, row.high)
+    return SizeRange(max(row.low, -row.high, 0), max(-row.low, row.high))
 
 
 def is_clear_of_0(row: Index) -> bool:
-    return size_range(row)[0] > 0
+    return size_range(row).least > 0
 
 
 def exceeds(row: Index, other: Index) -> bool:
-    return size_range(row)[0] > size_range(other)[1]
+    return size_range(row).least > size_range(other).most
 
 
 def tiers(rows: Sequence[Index]) -> list[list[Index]]:
@@ -169,8 +174,8 @@ def tiers(rows: Sequence[Index]) -> list[list[Index]]:
 
 def leaders(rows: Sequence[Index]) -> list[Index]:
     """The inputs that no other is shown to exceed."""
-    floor = max(size_range(row)[0] for row in rows)
-    return [row for row in ranked(rows) if size_range(row)[1] >= floor]
+    floor = max(size_range(row).least for row in rows)
+    return [row for row in ranked(rows) if size_range(row).most >= floor]
 
 
 def levels_of(rows: Iterable[Index | Statistic]) -> list[float]:

@@ -127,9 +127,8 @@ def checked(view: View, labels: Any) -> View:
     known = view.names
     unlabelled = [name.casefold() for name in known if name not in labels]
     for name in labels.keys() - known:
-        if labels.keys().isdisjoint(known) or get_close_matches(
-            name.casefold(), unlabelled, 1, 0.8
-        ):
+        is_a_slip = get_close_matches(name.casefold(), unlabelled, n=1, cutoff=0.8)
+        if is_a_slip or labels.keys().isdisjoint(known):
             raise InputError(
                 f"labels names {name!r:.60}, which this result lacks. {suggestion(name, known)}"
             )

@@ -81,7 +81,7 @@ def _course(view: View, rows: Sequence[Statistic]) -> str:
 
 def _event(view: View) -> str:
     verbs = {"below": "falls below", "above": "exceeds"}
-    unit = view.record.units.get(view.subject, "")
+    unit = view.unit_of(view.subject)
     ways = [words(verbs[side], digits.plain(at), unit) for side, at in view.thresholds.items()]
     event = f"{view.subject} {' or '.join(ways) or 'fails'}"
     if view.subject == SYSTEM and view.record.settings.get("system"):

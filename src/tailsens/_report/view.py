@@ -128,8 +128,7 @@ class View:
     @property
     def goal(self) -> Mapping[str, Any]:
         """The target of `solve`. A sweep whose points differ in it has none."""
-        target = self.record.settings.get("target")
-        return target if isinstance(target, dict) else {}
+        return self.setting("target")
 
     @property
     def solves_for_beta(self) -> bool:
@@ -139,11 +138,14 @@ class View:
     def target_beta(self) -> float | None:
         """The one that the user gives, or else the one that the analysis aimed at."""
         solved = self.goal.get("value") if self.solves_for_beta else None
-        settings = self.record.settings
-        of_life = settings.get("lifetime_target")
-        of_life = of_life.get("beta") if isinstance(of_life, dict) else None
-        known = self.target, solved, of_life, settings.get("beta")
+        of_life = self.setting("lifetime_target").get("beta")
+        known = self.target, solved, of_life, self.record.settings.get("beta")
         return next((each for each in known if isinstance(each, (int, float))), None)
+
+    def setting(self, keyword: str) -> Mapping[str, Any]:
+        """One whose value is a dict. It is empty if not given, or if it changes along a sweep."""
+        value = self.record.settings.get(keyword)
+        return value if isinstance(value, dict) else {}
 
     def has(self, table: str) -> bool:
         return table in self.record.details
@@ -268,6 +270,11 @@ class View:
             rows.append(row | {"at": tuple(row.get(SWEPT + each) for each in self.swept)})
         return rows
 
+    def largest_first(self, name: str, column: str) -> list[Cells]:
+        """The rows that have a number in this column. A sweep's keep the order of its points."""
+        known = [row for row in self.rows(name) if math.isfinite(row[column])]
+        return known if self.swept else sorted(known, key=lambda row: -row[column])
+
     def by_output(self, name: str) -> list[tuple[View, list[Cells]]]:
         """The view and the rows of each output that there is room for, in their order."""
         rows = grouped(self.rows(name), lambda row: row["output"])
@@ -297,12 +304,15 @@ class View:
         return [(part, part in formulas) for part in parts]
 
     def with_unit(self, name: str, most: float | None = None) -> str:
-        unit = self.record.units.get(name)
-        return phrases.words(self.label(name, most), f"[{unit}]" if unit else "")
+        return phrases.with_unit(self.label(name, most), self.unit_of(name))
+
+    def unit_of(self, name: str) -> str:
+        """Of an input, an output or a parameter; empty if none was given."""
+        return self.record.units.get(name, "")
 
     def unit(self, statistic: str) -> str:
         """Of one of the subject's statistics."""
-        return self.record.units.get(self.subject, "") if quantity(statistic).has_unit else ""
+        return self.unit_of(self.subject) if quantity(statistic).has_unit else ""
 
     def called(self, statistic: str, alpha: float | None = None) -> str:
         """`β`, or `0.01 quantile of R`. Where there is only one β or Pf, its output goes unsaid."""
@@ -314,6 +324,11 @@ class View:
         needs_output = quantity(statistic).has_unit or len(owners) > 1
         return f"{label} of {self.label(self.subject)}" if needs_output else label
 
+    def spoken(self, statistic: str, alpha: float | None = None) -> str:
+        """As it is `called` in a sentence: `β`, but `the 0.01 quantile of R`."""
+        name = self.called(statistic, alpha)
+        return f"the {name}" if quantity(statistic).has_unit else name
+
     @cached_property
     def spread(self) -> float:
         """The subject's std. A location needs enough digits to show it."""
@@ -324,6 +339,8 @@ class View:
 
     def text(self, row: Statistic) -> str:
         """A statistic of the subject, with its error."""
+        if quantity(row.name).is_whole:
+            return digits.whole(row)
         match quantity(row.name).form:
             case "probability":
                 return digits.probability_with_error(row)
@@ -339,6 +356,8 @@ class View:
         ends = known[:1] + known[-1:]
         if quantity(statistic).form == "probability":
             return distinct(digits.bound(span) or digits.probability(span.value) for span in ends)
+        if quantity(statistic).is_whole:
+            return distinct(digits.plain(span.value) for span in ends)
         spread = self.spread if quantity(statistic).has_unit else math.inf
         return distinct(digits.rounded(span, spread) for span in ends)
 

@@ -74,8 +74,7 @@ def sentences(view: View) -> Iterator[str]:
             ends = _ends(own, curves[name])
             extent = f"between {' and '.join(ends)}" if len(ends) > 1 else f"at {ends[0]}"
             parts.append(words(extent, own.unit(statistic), f"for {name}"))
-        subject = own.called(statistic, rows[0]["alpha"])
-        subject = subject if statistic == "pf" else f"the {subject}"
+        subject = own.spoken(statistic, rows[0]["alpha"])
         if parts:
             yield f"As one input is fixed at each of its values, {subject} lies {'; '.join(parts)}."
 
@@ -111,4 +110,4 @@ def _panel(view: View, rows: Sequence[Cells], everyone: Sequence[str]) -> Panel:
     )
 
 
-PLOT = Plot("conditional", panels, "a result of conditional, and no sweep")
+PLOT = Plot("conditional", panels, "a result of conditional, and no sweep", "alpha output")

@@ -99,4 +99,4 @@ def panels(view: View) -> list[style.Panel]:
     ]
 
 
-PLOT = style.Plot("design_points", panels, "a design point, and no sweep")
+PLOT = style.Plot("design_points", panels, "a design point, and no sweep", "alpha output")

@@ -52,7 +52,7 @@ def sentences(view: View) -> Iterator[str]:
     for own, rows in view.by_output("fixing")[: len(view.spoken_of)]:
         moves = [
             words(
-                f"the {own.called('quantile', row['alpha'])} by",
+                f"{own.spoken('quantile', row['alpha'])} by",
                 digits.with_error(span_of(row, "change")),
                 own.unit("quantile"),
                 f"({row['change'] / abs(row['before']):+.1%})" if row["before"] else "",
@@ -90,4 +90,6 @@ def panels(view: View) -> list[style.Panel]:
     return found
 
 
-PLOT = style.Plot("fixing", panels, "a result of check_fixing, and no sweep")
+PLOT = style.Plot(
+    "fixing", panels, "a result of check_fixing, and no sweep", "measure alpha output"
+)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from tailsens._records.governing import SYSTEM
 from tailsens._report import digits
 from tailsens._report.plots import style
-from tailsens._report.plots.bars import WHISKERS, bar_panel
+from tailsens._report.plots.bars import plain_bar_panels
 from tailsens._report.tables import TextTable, labelled
 from tailsens._report.view import Cells, View, span_of
 
@@ -13,11 +13,6 @@ MEANING = "A test's value is the expected saving from deciding after it, in the 
 TERMS = {
     "value of information": f"{MEANING} Buy a test only if its value is above its price.",
 }
-
-
-def _ranked(view: View) -> list[Cells]:
-    rows = view.rows("information")
-    return rows if view.swept else sorted(rows, key=lambda row: -row["value"])
 
 
 def _called(view: View, row: Cells) -> str:
@@ -28,7 +23,7 @@ def _called(view: View, row: Cells) -> str:
 
 
 def tables(view: View) -> Iterator[TextTable]:
-    if rows := _ranked(view):
+    if rows := view.largest_first("information", "value"):
         kind = "test" if view.record.settings.get("tests") else "known exactly"
         yield TextTable(
             "Value of information",
@@ -45,7 +40,7 @@ def tables(view: View) -> Iterator[TextTable]:
 
 
 def sentences(view: View) -> Iterator[str]:
-    if view.swept or not (rows := _ranked(view)):
+    if view.swept or not (rows := view.largest_first("information", "value")):
         return
     yield from _decision(view)
     best = rows[0]
@@ -80,13 +75,8 @@ def _decision(view: View) -> Iterator[str]:
 
 
 def panels(view: View) -> list[style.Panel]:
-    values = {row["test"]: span_of(row) for row in _ranked(view)}
-    if view.swept or not values:
-        return []
-    looks = dict.fromkeys(values, style.look())
-    return [
-        bar_panel(view, "Value of each test", {"value": values}, f"{MEANING} {WHISKERS}", looks)
-    ]
+    values = {row["test"]: span_of(row) for row in view.largest_first("information", "value")}
+    return plain_bar_panels(view, "Value of each test", "value", values, MEANING)
 
 
 PLOT = style.Plot("information", panels, "a result of value_of_information, and no sweep")

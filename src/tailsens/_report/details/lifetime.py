@@ -45,15 +45,15 @@ def _beta(pf: digits.Span) -> str:
 def sentences(view: View) -> Iterator[str]:
     """Of the output that governs, or with a target, of the one whose service life is shortest."""
     lives = [row for row in view.record.statistics if row.name == "service_life"]
-    target = view.record.settings.get("lifetime_target")
-    if not (lives and isinstance(target, dict)):
+    target = view.setting("lifetime_target")
+    if not (lives and target):
         yield from _course(view)
         return
     goal = "the target " + words(*(_TARGETS[k].format(digits.plain(v)) for k, v in target.items()))
     if view.swept:
         own = sorted(view.named("service_life"), key=lambda row: row.value)
-        ends = [f"year {row.value:.0f} at {view.place(row.at)}" for row in (own[0], own[-1])]
-        yield f"The last year in which {goal} is met ranges from {ends[0]} to {ends[1]}."
+        first, last = (f"year {row.value:.0f} at {view.place(row.at)}" for row in (own[0], own[-1]))
+        yield f"The last year in which {goal} is met ranges from {first} to {last}."
         return
     life = min(lives, key=lambda row: (row.value, row.output != view.subject))
     yield capital(_verdict(view.of(life.output), life, goal))

@@ -1,26 +1,20 @@
 """Each mode's share in the failures of a system."""
 
-import math
 from collections.abc import Iterator
 
 from tailsens._report import digits
 from tailsens._report.phrases import listed
 from tailsens._report.plots import style
-from tailsens._report.plots.bars import WHISKERS, bar_panel
+from tailsens._report.plots.bars import plain_bar_panels
 from tailsens._report.tables import TextTable, labelled
-from tailsens._report.view import Cells, View, span_of
+from tailsens._report.view import View, span_of
 
 MEANING = "A share is the probability that the mode has failed, given that the system has."
 NEGLIGIBLE = 0.005  # rounds to 0%
 
 
-def _ranked(view: View) -> list[Cells]:
-    known = [row for row in view.rows("modes") if math.isfinite(row["share"])]
-    return known if view.swept else sorted(known, key=lambda row: -row["share"])
-
-
 def tables(view: View) -> Iterator[TextTable]:
-    if rows := _ranked(view):
+    if rows := view.largest_first("modes", "share"):
         yield TextTable(
             "Modes of the system's failure",
             ["mode", "share"],
@@ -31,7 +25,7 @@ def tables(view: View) -> Iterator[TextTable]:
 
 
 def sentences(view: View) -> Iterator[str]:
-    if view.swept or not (rows := _ranked(view)):
+    if view.swept or not (rows := view.largest_first("modes", "share")):
         return
     ahead = [row for row in rows if row is rows[0] or row["high"] >= rows[0]["low"]]
     rest = [row for row in rows if row not in ahead and row["share"] >= NEGLIGIBLE]
@@ -49,11 +43,8 @@ def sentences(view: View) -> Iterator[str]:
 
 
 def panels(view: View) -> list[style.Panel]:
-    shares = {row["output"]: span_of(row, "share") for row in _ranked(view)}
-    if view.swept or not shares:
-        return []
-    looks = dict.fromkeys(shares, style.look())
-    return [bar_panel(view, "Modes of failure", {"share": shares}, f"{MEANING} {WHISKERS}", looks)]
+    shares = {row["output"]: span_of(row, "share") for row in view.largest_first("modes", "share")}
+    return plain_bar_panels(view, "Modes of failure", "share", shares, MEANING)
 
 
 PLOT = style.Plot("modes", panels, "a system of modes, and no sweep")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from tailsens._records.catalogue.repeating import TARGET_NOT_MET
 from tailsens._records.statistics import quantity
 from tailsens._report import digits
-from tailsens._report.phrases import LONGEST_NAME, capital, words
+from tailsens._report.phrases import LONGEST_NAME, capital, with_unit, words
 from tailsens._report.plots import density, style
 from tailsens._report.plots.curves import Axis, Curve, curve_panel
 from tailsens._report.tables import TextTable, labelled
@@ -56,7 +56,7 @@ def sentences(view: View) -> Iterator[str]:
         return
     target = _target(view)
     name = rows[0]["parameter"]
-    least, most = (words(_text(view, rows[k]), view.record.units.get(name, "")) for k in (0, -1))
+    least, most = (words(_text(view, rows[k]), view.unit_of(name)) for k in (0, -1))
     if view.diagnosed(TARGET_NOT_MET.code):
         nearest = " at every point" if view.swept else f". The nearest trial had {name} = {least}"
         yield f"No {name} was found to give {target}{nearest}."
@@ -79,7 +79,7 @@ def panels(view: View) -> list[style.Panel]:
         f"{capital(target.called)} against {view.label(found['parameter'], LONGEST_NAME)}",
         Axis(view.with_unit(found["parameter"], style.LONG_NAME)),
         Axis(
-            words(target.called, target.unit and f"[{target.unit}]"),
+            with_unit(target.called, target.unit),
             is_probability=quantity(target.name).form == "probability",
         ),
         {"trials": Curve([row["value"] for row in trials], spans, style.look())},

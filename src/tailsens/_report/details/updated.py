@@ -33,7 +33,8 @@ def _change(row: Cells) -> float:
 
 def _moments(row: Cells, prefix: str = "") -> list[str]:
     """The mean, with as many decimals as two or three digits of the std take, and the std."""
-    mean, std = row[f"{prefix}mean"], row[f"{prefix}std"]
+    mean = row[f"{prefix}mean"]
+    std = row[f"{prefix}std"]
     if not (0 < std < math.inf and math.isfinite(mean)):
         return [digits.plain(mean), digits.plain(std)]
     decimals = 2 - math.floor(math.log10(std))
@@ -45,10 +46,9 @@ def tables(view: View) -> Iterator[TextTable]:
     lines = [
         labelled(r, view.with_unit(r["input"]), *_moments(r, "prior_"), *_moments(r)) for r in rows
     ]
-    given = view.record.settings.get("given")
     items = [
         text if label == text else f"{text} ({label})"
-        for label, text in (given.items() if isinstance(given, dict) else ())
+        for label, text in view.setting("given").items()
     ]
     yield TextTable(
         "The inputs before and after the evidence",
@@ -70,15 +70,14 @@ def sentences(view: View) -> Iterator[str]:
                 yield _effect(own, prior, row)
     changed = sorted(view.rows("updated"), key=_change, reverse=True)
     if changed and _change(most := changed[0]) > NOTABLE:
-        unit = view.record.units.get(most["input"], "")
+        unit = view.unit_of(most["input"])
         pairs = zip(("mean", "std"), _moments(most, "prior_"), _moments(most), strict=True)
         moves = [f"its {name} from {old} to {words(new, unit)}" for name, old, new in pairs]
         yield f"The input that the evidence changes most is {most['input']}: {listed(moves)}."
 
 
 def _effect(view: View, prior: Statistic, row: Statistic) -> str:
-    subject = view.called(row.name, row.alpha)
-    subject = f"the {subject}" if row.name == "quantile" else subject
+    subject = view.spoken(row.name, row.alpha)
     if not (row.low > prior.high or row.high < prior.low):
         return f"The evidence has no certain effect on {subject}, which was {view.amount(prior)}."
     verb = "raises" if row.low > prior.high else "lowers"

@@ -7,7 +7,7 @@ from tailsens._core.grouping import grouped
 from tailsens._records.statistics import quantity, safe_direction
 from tailsens._report import digits
 from tailsens._report.digits import Span
-from tailsens._report.phrases import at_level, capital, words
+from tailsens._report.phrases import at_level, capital, with_unit, words
 from tailsens._report.plots import style
 from tailsens._report.plots.bars import WHISKERS, bar_panel
 from tailsens._report.tables import TextTable, labelled
@@ -91,8 +91,7 @@ def sentences(view: View) -> Iterator[str]:
 def _effect(view: View, row: Cells) -> str:
     change, name = row["change"], row["name"]
     cause = f"Halving the std of {change}" if _is_halving(view) else f"The change “{change}”"
-    subject = view.called(name, row["alpha"])
-    subject = f"the {subject}" if name == "quantile" else subject
+    subject = view.spoken(name, row["alpha"])
     if not (row["low"] > 0 or row["high"] < 0):
         difference = words(_difference(row), view.unit(name))
         return f"{cause} has no certain effect on {subject} ({difference})."
@@ -107,7 +106,7 @@ def panels(view: View) -> list[style.Panel]:
 
 def _tornado(view: View, rows: Sequence[Cells]) -> style.Panel:
     name, alpha = rows[0]["name"], rows[0]["alpha"]
-    subject, unit = view.called(name, alpha), view.unit(name)
+    subject = view.called(name, alpha)
     largest = sorted(rows, key=_size, reverse=True)[: style.MOST_BARS]
     rows = sorted(rows, key=lambda row: row not in largest)  # a large loss is not to be cut
     changes = {row["change"]: span_of(row, "difference") for row in rows}
@@ -118,8 +117,8 @@ def _tornado(view: View, rows: Sequence[Cells]) -> style.Panel:
     if endless := [row["change"] for row in largest if math.isinf(row["difference"])]:
         note += f" Only a bound is known for {', '.join(endless)}: see the table."
     title = f"{capital(subject)}, {'each std halved' if _is_halving(view) else 'by change'}"
-    label = words("change in", subject, unit and f"[{unit}]")
+    label = with_unit(f"change in {subject}", view.unit(name))
     return bar_panel(view, title, {label: changes}, note, looks)
 
 
-PLOT = style.Plot("what_if", panels, "a result of what_if, and no sweep")
+PLOT = style.Plot("what_if", panels, "a result of what_if, and no sweep", "alpha output")

@@ -42,6 +42,16 @@ def bar_panel(
     return Panel(title + style.leaving_out(len(names), len(everyone)), draw, note, height)
 
 
+def plain_bar_panels(
+    view: View, title: str, label: str, spans: Mapping[str, digits.Interval], meaning: str
+) -> list[Panel]:
+    """Bars of one colour, for names that are no inputs. A sweep has none."""
+    if view.swept or not spans:
+        return []
+    looks = dict.fromkeys(spans, style.look())
+    return [bar_panel(view, title, {label: spans}, words(meaning, WHISKERS), looks)]
+
+
 def index_panels(view: View, ranking: Ranking) -> list[Panel]:
     bars = {label_of(column[0]): by_name(ranked(column)) for column in ranking.shares}
     title = style.titled(view, f"{ranking.measure} indices", ranking.output, ranking.lead[0].alpha)

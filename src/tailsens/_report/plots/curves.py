@@ -47,6 +47,12 @@ class Curve(NamedTuple):
     look: Look
 
 
+class _Point(NamedTuple):
+    curve: str
+    position: Any
+    beta: Interval
+
+
 class _Course(NamedTuple):
     """What runs along the bottom. `position` places a row; `rest` says where else it lies."""
 
@@ -128,16 +134,13 @@ def beta_panels(view: View) -> list[Panel]:
     A result with none of those has a point for each output.
     """
     rows = rows_named(view.statistics if view.output else view.record.statistics, "beta")
-    against = view.against or next(iter(axes_of(view)), None)
-    # Each point is the curve that it lies on, its position, and β.
-    points: list[tuple[str, Any, Interval]]
-    if against == "year" and against not in view.swept:
+    if _against(view) == "year" and "year" not in view.swept:
         axis = Axis("year")
         points = [
-            (
+            _Point(
                 _joined(view.label(row["output"], LONGEST_NAME), view.place(row["at"])),
                 row["year"],
-                Span(row["beta"], -special.ndtri(row["high"]), -special.ndtri(row["low"])),
+                beta_of(span_of(row, "pf"))._replace(value=row["beta"]),
             )
             for row in view.rows("lifetime")
             if view.output in (None, row["output"])
@@ -145,14 +148,18 @@ def beta_panels(view: View) -> list[Panel]:
     elif view.swept and (course := _course(view)):
         axis = course.axis
         rows.sort(key=lambda row: view.outputs.index(row.output))
-        points = [(_owner(view, row, course.rest(row)), course.position(row), row) for row in rows]
+        points = [
+            _Point(_owner(view, row, course.rest(row)), course.position(row), row) for row in rows
+        ]
     elif view.solves_for_beta and view.rows("trials") and view.rows("solution") and not view.output:
         axis = Axis(view.with_unit(view.rows("solution")[0]["parameter"], LONG_NAME))
-        points = [("β", row["value"], span_of(row, "statistic")) for row in view.rows("trials")]
+        points = [
+            _Point("β", row["value"], span_of(row, "statistic")) for row in view.rows("trials")
+        ]
     else:
         axis = Axis("")
-        points = [("β", _owner(view, row), row) for row in rows]
-    parts = grouped(points, lambda point: point[0])
+        points = [_Point("β", _owner(view, row), row) for row in rows]
+    parts = grouped(points, lambda point: point.curve)
     curves = {}
     for place, name in enumerate(list(parts)[:MOST_CURVES]):
         _, positions, spans = zip(*parts[name], strict=True)
@@ -176,18 +183,23 @@ def beta_of(pf: Span) -> Span:
 
 def _annual_panels(view: View) -> list[Panel]:
     """The annual β of a lifetime, where that is what its target is about."""
-    target = view.record.settings.get("lifetime_target")
+    target = view.setting("lifetime_target").get("annual_beta")
     rows = view.details("annual")
-    if not (rows and isinstance(target, dict) and "annual_beta" in target):
+    if not rows or target is None:
         return []
     spans = [beta_of(span_of(row, "annual_pf")) for row in rows]
     curves = {"annual β": Curve([row["year"] for row in rows], spans, style.look())}
-    lines = {f"target annual β = {digits.plain(target['annual_beta'])}": target["annual_beta"]}
+    lines = {f"target annual β = {digits.plain(target)}": target}
     title = f"Annual reliability index of {view.label(view.subject, LONGEST_NAME)}"
     return [curve_panel(title, Axis("year"), Axis("annual β"), curves, lines)]
 
 
-BETA = Plot("beta", beta_panels, "a reliability index, as analyze_failure or design_check gives")
+BETA = Plot(
+    "beta",
+    beta_panels,
+    "a reliability index, as analyze_failure or design_check gives",
+    "output against target",
+)
 
 
 def _owner(view: View, row: Statistic, rest: str = "") -> str:
@@ -211,13 +223,17 @@ def axes_of(view: View) -> list[str]:
     return sorted(counts, key=lambda name: -counts[name]) + [k for k in others if others[k]]
 
 
+def is_along_levels(view: View) -> bool:
+    return _against(view) == "alpha" and "alpha" not in view.swept
+
+
 def _against(view: View) -> str | None:
     return view.against or next(iter(axes_of(view)), None)
 
 
 def _along(view: View, rows: Sequence[Row]) -> list[Row]:
     """The rows that vary along the axis: those with a level, or else those of one level."""
-    if _against(view) == "alpha" and "alpha" not in view.swept:
+    if is_along_levels(view):
         return [row for row in rows if row.alpha is not None]
     return at_one_level(rows, view.alpha)
 

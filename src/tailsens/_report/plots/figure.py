@@ -20,7 +20,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from tailsens._core.errors import InputError
 from tailsens._report.details import PRESENTATIONS, main_findings
-from tailsens._report.phrases import MATHEMATICS, printable, width, words
+from tailsens._report.phrases import MATHEMATICS, listed, printable, width, words
 from tailsens._report.plots import bars, curves, density, fonts, ring, validation
 from tailsens._report.plots.style import FAINT, GREY, MUTED, Legend, Panel, Plot
 from tailsens._report.ranking import Ranking, chosen_level, levels_of
@@ -47,19 +47,50 @@ def _index_curves(view: View) -> list[Panel]:
 
 
 PLOTS = [
-    Plot("bars", _at_one_level(bars.index_panels), "indices, and no sweep"),
-    Plot("ring", _at_one_level(ring.ring_panels), "first-order and total indices, and no sweep"),
-    Plot("rankings", _at_one_level(bars.measure_panels, None), "indices, and no sweep"),
-    Plot("overview", bars.overview_panels, "indices of several outputs, and no sweep"),
-    Plot("curves", _index_curves, "indices from a sweep or at several levels of alpha"),
-    Plot("statistics", curves.statistic_panels, "a sweep or several levels of alpha"),
+    Plot("bars", _at_one_level(bars.index_panels), "indices, and no sweep", "measure alpha output"),
+    Plot(
+        "ring",
+        _at_one_level(ring.ring_panels),
+        "first-order and total indices, and no sweep",
+        "measure alpha output",
+    ),
+    Plot(
+        "rankings",
+        _at_one_level(bars.measure_panels, None),
+        "indices, and no sweep",
+        "measure alpha output",
+    ),
+    Plot(
+        "overview",
+        bars.overview_panels,
+        "indices of several outputs, and no sweep",
+        "measure alpha",
+    ),
+    Plot(
+        "curves",
+        _index_curves,
+        "indices from a sweep or at several levels of alpha",
+        "measure alpha output against",
+    ),
+    Plot(
+        "statistics",
+        curves.statistic_panels,
+        "a sweep or several levels of alpha",
+        "alpha output against",
+    ),
     curves.BETA,
-    Plot("density", density.output_panels, "samples of the whole output, and no sweep"),
-    Plot("inputs", density.input_panels, "the inputs' distributions, and no sweep"),
-    Plot("validation", validation.validation_panels, "a surrogate, and no sweep"),
+    Plot(
+        "density",
+        density.output_panels,
+        "samples of the whole output, and no sweep",
+        "alpha output",
+    ),
+    Plot("inputs", density.input_panels, "the inputs' distributions, and no sweep", "alpha output"),
+    Plot("validation", validation.validation_panels, "a surrogate, and no sweep", "output"),
     *(each.plot for each in PRESENTATIONS.values() if each.plot),
 ]
 KINDS = {each.kind: each for each in PLOTS}
+CHOICES = ("measure", "alpha", "output", "against", "target")
 
 # Okabe and Ito's colours for colour-blind readers, and three of Paul Tol's.
 PALETTE = "#0072B2 #E69F00 #009E73 #D55E00 #CC79A7 #56B4E9 #332288 #999933 #882255"
@@ -143,6 +174,7 @@ def _panels(view: View, kind: str | None) -> list[Panel]:
     kind = kind if view.target is None else "beta"
     for each in [kind] if kind else _defaults(view):
         if panels := KINDS[each].panels(view):
+            _warn_of_unused(view, KINDS[each])
             return panels
     if kind is None:
         raise InputError(words("This result has nothing to plot.", *view.record.warnings[:3]))
@@ -157,9 +189,22 @@ def _defaults(view: View) -> list[str]:
         kinds.append("beta")
     if view.against or any(each.is_curve and not view.swept for each in view.rankings):
         return ["curves", *kinds[2:]]
-    # A measure that is named asks for indices, which of these only the plot of fixing has.
-    own = [each.plot.kind for each in main_findings(view) if each.plot]
-    return [kind for kind in own if view.measure is None or kind == "fixing"] + kinds + own
+    # A measure that is named asks for indices, so the analysis's own plot may have to give way.
+    own = [each.plot for each in main_findings(view) if each.plot]
+    first = [each.kind for each in own if view.measure is None or "measure" in each.takes]
+    return first + kinds + [each.kind for each in own]
+
+
+def _warn_of_unused(view: View, drawn: Plot) -> None:
+    """It is no error, since released programs pass the same keywords to several kinds of plot."""
+    takes = set(drawn.takes.split())
+    levels = levels_of([*view.record.indices, *view.record.statistics])
+    if not levels or ("against" in takes and curves.is_along_levels(view)):
+        takes.discard("alpha")  # there is no level to choose
+    given = (name for name in CHOICES if getattr(view, name) is not None)
+    if unused := [f"{name}=" for name in given if name not in takes]:
+        message = f"The plot {drawn.kind!r} of this result has no use for {listed(unused)}."
+        warnings.warn(f"{message} It was drawn without.", stacklevel=5)
 
 
 def _draw_figure(view: View, figure: Figure, panels: Sequence[Panel]) -> Figure:
@@ -191,7 +236,7 @@ def _draw_on(view: View, axes: list[Any], panels: Sequence[Panel]) -> Figure:
         inches = 1.25 * ax.bbox.width / ax.figure.dpi  # with the margins that its labels fill
         _add_legend_below(view, ax, _draw_panel(view, ax, panel, inches), inches)
     fonts.add_fallback_fonts(axes[: len(panels)])
-    figure: Figure = axes[0].figure.figure  # a subfigure's figure is the whole one
+    figure: Figure = axes[0].figure.figure  # a subfigure's figure is the outermost one
     return figure
 
 

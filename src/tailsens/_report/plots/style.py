@@ -50,11 +50,15 @@ class Panel(NamedTuple):
 
 
 class Plot(NamedTuple):
-    """A kind of plot. `needs` says what a result must have, for the error if it has no panels."""
+    """A kind of plot. `needs` says what a result must have, for the error if it has no panels.
+
+    `takes` lists the keywords of `Result.plot` that choose what it shows.
+    """
 
     kind: str
     panels: Callable[[View], list[Panel]]
     needs: str
+    takes: str = ""
 
 
 class Look(NamedTuple):

@@ -40,7 +40,7 @@ def validation_panels(view: View) -> list[Panel]:
 def _accuracy(view: View, rows: Sequence[Cells]) -> str:
     errors = [row["predicted"] - row["observed"] for row in rows]
     size = digits.significant(math.hypot(*errors) / math.sqrt(len(rows)), 2)
-    unit = view.record.units.get(view.subject, "")
+    unit = view.unit_of(view.subject)
     return (
         f"Each point is a true run, predicted without it. Over these {len(rows):,} runs, the root "
         f"mean square error is {words(size, unit)}."
