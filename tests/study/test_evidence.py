@@ -1,10 +1,13 @@
 """`[evidence]` in a study, and how its answers are shown."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import tailsens as ts
 from tailsens._records.catalogue.evidence import SECTION_WITHOUT_EVIDENCE
+from tailsens._study.tables import analyze_table
+from tailsens._tables import Reading
 from tests.checks import assert_statistic, diagnosed
 
 STUDY = """
@@ -51,6 +54,14 @@ def test_a_proof_load_is_printed_reported_drawn_and_saved(run, tmp_path):
     before, after = (np.array(line.get_data()) for line in axes.lines)
     assert after[0, 0] == after[0, 1] == pytest.approx(250, abs=0.5)
     assert after[1, :2] == pytest.approx([0, np.interp(250, *before)], abs=0.05)
+
+
+def test_a_table_of_runs_is_analysed_given_the_evidence(tmp_path):
+    (tmp_path / "study.toml").write_text(STUDY + FAILURE + PROOF)
+    R, S = np.random.default_rng(0).uniform([100, 40], [550, 450], (60, 2)).T
+    pd.DataFrame({"R": R, "S": S, "y": R - S}).to_csv(tmp_path / "runs.csv", index=False)
+    result = analyze_table(tmp_path / "runs.csv", Reading(), {}, tmp_path / "study.toml", 1, None)
+    assert_statistic(result, "beta", 3.4739, 1e-4, within=0.02)
 
 
 def test_a_reading_is_that_of_the_python_interface(run):

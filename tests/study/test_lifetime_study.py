@@ -75,8 +75,13 @@ def test_an_annual_target_gets_the_annual_curve_too(study):
     assert any(np.all(np.equal(each, 3.4)) for each in heights)
 
 
-def test_runs_are_not_planned_for_use_elsewhere(study):
-    done = CliRunner().invoke(app, ["sample", str(study()), "--runs", "5"])
+@pytest.mark.parametrize(
+    "command", ["sample {0} --runs 5", "sample {0} --runs 5 --done {1}", "data {1} --inputs {0}"]
+)
+def test_runs_that_are_made_elsewhere_are_refused(study, tmp_path, command):
+    (tmp_path / "runs.csv").write_text("Q,year,y\n1,1,8.7\n")
+    words = [word.format(study(), tmp_path / "runs.csv") for word in command.split()]
+    done = CliRunner().invoke(app, words)
     assert done.exit_code == 2
     assert "use tailsens run" in " ".join(done.output.split())
 

@@ -70,6 +70,11 @@ def read_names(names: str | Iterable[str], known: Iterable[str], label: str) -> 
     return tuple(dict.fromkeys(read_choice(name, options, label) for name in listed))
 
 
+def read_any_names(names: str | Iterable[str], known: Iterable[str], label: str) -> tuple[str, ...]:
+    """The same, where an empty list asks for none."""
+    return () if isinstance(names, tuple | list) and not names else read_names(names, known, label)
+
+
 def read_flag(value: object, label: str) -> bool:
     if not isinstance(value, (bool, np.bool_)):
         raise InputError(f"{label} must be True or False, but got {value!r:.60}.")

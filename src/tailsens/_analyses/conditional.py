@@ -6,7 +6,7 @@ from typing import Any
 
 from tailsens._analyses import arguments
 from tailsens._analyses.docstrings import with_shared_parameters
-from tailsens._analyses.failure import check_outputs, read_failure, threshold_findings
+from tailsens._analyses.failure import read_failure, threshold_findings
 from tailsens._analyses.fragility import Fragility
 from tailsens._analyses.problem import read_problem
 from tailsens._analyses.request import read_request
@@ -105,7 +105,6 @@ def conditional(
     settings: dict[str, Any] = {"alpha": list(levels), "points": points, "method": request.method}
     estimator: Estimator = _Statistics(levels, fixed_at, request.seed)
     if failure:
-        check_outputs(failure, problem)
         fragility = Fragility(failure, problem.space.copula, fixed_at, request.seed)
         estimator = _Both(estimator, fragility) if levels else fragility
         settings |= failure.settings

@@ -181,11 +181,10 @@ def analyze_runs(
         found |= noted(*_pf_both_ways(table, margins, answer, always=gathered))
     found |= pooling | clustering | answer | _cautions(sample, request)
     found |= noted(*last_check(answer, independent=False))
-    optional = {key: getattr(failure, key, None) for key in ("below", "above", "system")}
-    optional["failed_runs"] = failed_runs
+    optional = (failure.settings if failure else {}) | {"failed_runs": failed_runs}
     settings = {
         "alpha": list(levels),
-        **{key: _as_json(value) for key, value in optional.items() if value is not None},
+        **{key: value for key, value in optional.items() if value is not None},
         "measures": list(asked),
         "weighted": table.weights is not None,
         "seed": seed,
@@ -218,12 +217,6 @@ def _read_failure(below: Any, above: Any, system: Any, failed_runs: Any) -> "Fai
     from tailsens._analyses.failure import read_failure
 
     return read_failure(below, above, system, failed_runs)
-
-
-def _as_json(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return list(map(_as_json, value))
-    return dict(value) if isinstance(value, Mapping) else value
 
 
 def _margins(outputs: Mapping[str, Floats], failure: "Failure") -> dict[str, Floats]:

@@ -103,7 +103,7 @@ def analyze_failure(
     """
     request = read_request(locals(), METHODS, has_threshold=True)
     failure = read_failure(below, above, system, request.failed_runs)
-    measures = _read_measures(measures)
+    measures = arguments.read_any_names(measures, measures_of("failure"), "measure of failure")
     problem = read_problem(model, inputs, request)
     evidence = problem.evidence
     plan = None if {"C", "severity"}.isdisjoint(measures) else problem.index_plan()
@@ -150,12 +150,6 @@ class FailureEstimator:
             groups=self.groups,
         )
         return over_plans(of_plan, self.plan, simulator, tol) if self.plan else of_plan()
-
-
-def check_outputs(failure: Failure, problem: Problem) -> None:
-    """Refuse a wrong name before the first run, where the model knows its outputs by then."""
-    if problem.model.outputs:
-        failure.check(problem.model.outputs)
 
 
 def read_failure(below: Any, above: Any, system: Any = None, failed_runs: Any = None) -> Failure:
@@ -217,7 +211,8 @@ def _first_look(
             f'method="form" needs continuous inputs, but {discrete[0]!r} is discrete, or has a '
             "gap in its range. Leave out method, or make that input a constant."
         )
-    check_outputs(failure, problem)
+    if problem.model.outputs:  # before any run, where the names are known
+        failure.check(problem.model.outputs)
     if runner.remaining:
         runner.probe()
         failure.check(runner.outputs)
@@ -259,9 +254,3 @@ def threshold_findings(failure: Failure, runner: Runner, goal: Goal | None = Non
     if names := ", ".join(repr(name) for name in outputs if not failure.mode(name)):
         diagnostics.insert(0, NO_THRESHOLD(outputs=names))
     return noted(*diagnostics)
-
-
-def _read_measures(measures: str | Iterable[str]) -> tuple[str, ...]:
-    if isinstance(measures, (tuple, list)) and not measures:
-        return ()
-    return arguments.read_names(measures, measures_of("failure"), "measure of failure")

@@ -12,7 +12,7 @@ from scipy import special
 from tailsens._analyses import arguments
 from tailsens._analyses.docstrings import with_shared_parameters
 from tailsens._analyses.evidence.given import Items, observations
-from tailsens._analyses.evidence.updating import Evidence, as_prior, view_of
+from tailsens._analyses.evidence.updating import Evidence, prior_last, prior_rounds, view_of
 from tailsens._analyses.failure import read_failure, threshold_findings
 from tailsens._analyses.problem import Problem, read_problem
 from tailsens._analyses.request import Request, read_request
@@ -149,8 +149,7 @@ def lifetime(
     failure = read_failure(below, above, system, request.failed_runs)
     years, survived = _read_years(years, survived)
     limit = None if target is None else _read_limit(target)
-    is_empty = isinstance(measures, tuple | list) and not measures
-    measures = () if is_empty else arguments.read_names(measures, ["C"], "measure of a lifetime")
+    measures = arguments.read_any_names(measures, ["C"], "measure of a lifetime")
     problem, period = _read_problem(model, inputs, request, years, survived)
     # Evidence is about the structure as it stands today, so the year is a constant to it.
     today = replace(problem, space=_in_year(problem.space, period.present))
@@ -159,7 +158,7 @@ def lifetime(
     question = Question(failure, period, plan, limit, request.seed)
     estimator = _LifetimeEstimator(question, today.evidence)
     with problem.running(runs_a_draw=years) as runner:
-        findings = _by_year(estimate(problem, runner, estimator), limit)
+        findings = prior_last(_by_year(estimate(problem, runner, estimator), limit))
     findings |= about | problem.unused_by(measures)
     result = today.result(
         "lifetime",
@@ -208,7 +207,7 @@ class _LifetimeEstimator:
         question = replace(self.question, failure=failure)
         unchanged = view_of(simulator, "prior", None, space)
         prior = lifetime_rounds(unchanged, replace(question, plan=None, limit=None), tol)
-        prior = unchanged.within(simulator.remaining // 3, map(as_prior, prior))
+        prior = prior_rounds(unchanged, prior)
         found = evidence.update(space)
         updated = view_of(simulator, "posterior", None, found.space, found.to_prior)
         if found.joint:
@@ -357,24 +356,22 @@ def _by_year(findings: Findings, limit: Limit | None) -> Findings:
     if not rows[CUMULATIVE]:
         return findings
     tables = findings.tables
-    cumulative, annual = tables[CUMULATIVE], tables[ANNUAL]
+    cumulative = tables[CUMULATIVE]
+    annual = tables[ANNUAL]
     table = {
         **cumulative,
         "beta": _betas(cumulative["pf"]),
         "annual_pf": annual["annual_pf"],
         "annual_beta": _betas(annual["annual_pf"]),
     }
-    statistics = []
+    statistics = list(findings.statistics)
     for output in dict.fromkeys(table["output"]):
         own = {name: [row for row in rows[name] if row.labels.output == output] for name in rows}
         last = own[ANNUAL][-1]
-        known = [row for row in findings.statistics if row.output == output]
-        statistics += [row for row in known if not row.name.startswith("prior_")]
         beta, low, high = _betas([last.value, last.high, last.low])
         statistics.append(Statistic(output, "annual_beta", None, beta, low, high))
         if limit:
             statistics.append(_service_life(own[limit.table], limit.most))
-        statistics += [row for row in known if row.name.startswith("prior_")]
     return replace(
         findings,
         statistics=tuple(statistics),

@@ -14,6 +14,7 @@ from tailsens._analyses.problem import Problem, read_problem
 from tailsens._analyses.request import read_request, unused_arguments
 from tailsens._analyses.schedule import estimate
 from tailsens._core.errors import InputError, whole_number
+from tailsens._core.grouping import grouped
 from tailsens._estimators.double_loop import (
     Question,
     latin_rounds,
@@ -105,9 +106,9 @@ def analyze(
     request = read_request(locals(), METHODS)
     levels = arguments.read_levels(alpha)
     named = read_measures(measures, levels, measures_of("output", "quantile"))
-    loop_sizes = _read_loop_sizes(request.method, outer, inner)
+    outer, inner = _read_loop_sizes(request.method, outer, inner)
     return quantile_analysis(
-        read_problem(model, inputs, request, levels), named, levels, loop_sizes
+        read_problem(model, inputs, request, levels), named, levels, outer, inner
     )
 
 
@@ -115,11 +116,11 @@ def quantile_analysis(
     problem: Problem,
     measures: tuple[str, ...],
     levels: tuple[float, ...],
-    loop_sizes: tuple[int | None, int | None] = (None, None),
+    outer: int | None = None,
+    inner: int | None = None,
 ) -> Result:
     """`analyze`, for arguments that are already checked."""
     method = problem.request.method
-    (outer, inner) = loop_sizes
     if method == "dlr" and (problem.order > 1 or problem.request.shapley):
         raise InputError('method="dlr" gives first-order indices only. Leave method out.')
     plan = problem.index_plan()
@@ -225,12 +226,10 @@ class _Estimator:
         return over_plans(rounds, self.plan, simulator, tol)
 
     def _in_order(self, findings: Findings) -> Findings:
-        outputs = {
-            name: k for k, name in enumerate(dict.fromkeys(r.output for r in findings.indices))
-        }
-        rows = sorted(
-            findings.indices,
-            key=lambda row: (outputs[row.output], self.measures.index(row.measure)),
+        rows = (
+            row
+            for own in grouped(findings.indices, lambda row: row.output).values()
+            for row in sorted(own, key=lambda row: self.measures.index(row.measure))
         )
         return replace(findings, indices=tuple(rows))
 

@@ -83,9 +83,8 @@ def solve_for(analysis: Callable[..., Result], target: Any, brackets: Mapping[st
         try:
             search.run(ends, progress)
         except KeyboardInterrupt:
-            if not search.trials or not progress.keeps_partial_results:
+            if not progress.ends_with_results(bool(search.trials)):
                 raise
-            progress.interrupted = True
         return Result(search.record().saying(*search.doubts(progress.interrupted)))
 
 
@@ -113,13 +112,14 @@ class _Search:
     records: dict[float, Record] = field(default_factory=dict)
 
     def run(self, ends: list[float], progress: Progress) -> None:
-        x: float | None = ends[0]
+        first, second = ends
+        x: float | None = first
         while x is not None and len(self.records) < MOST_TRIALS:
             self._try(x)
             if self.trials and (progress.interrupted or (len(self.trials) > 1 and self._is_met)):
                 return
             if len(self.records) == 1:
-                x = ends[1]
+                x = second
             else:
                 x = next_point(self.trials) if bracket(self.trials) else self._further_in()
 
@@ -138,7 +138,7 @@ class _Search:
         best = self._best
         records = self.records.values()
         record = self.records[best.x]
-        (low, high) = root_interval(self.trials, best)
+        low, high = root_interval(self.trials, best)
         solution = table_of(
             ("parameter", "value", "low", "high"), [(self.parameter, best.x, low, high)]
         )
@@ -193,9 +193,7 @@ class _Search:
     def _described(self, x: float) -> str:
         row = self.rows[x]
         value = f"{row.value:.4g}"
-        if row.value in (math.inf, -math.inf) or (
-            self.target.is_probability and row.value in (0, 1)
-        ):
+        if math.isinf(row.value) or (self.target.is_probability and row.value in (0, 1)):
             value = f"below {row.high:.4g}" if row.value == row.low else f"above {row.low:.4g}"
         return f"{row.name} is {value} at {self.parameter} = {x:.6g}"
 

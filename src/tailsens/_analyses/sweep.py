@@ -102,9 +102,8 @@ def _run(
             try:
                 record = record_at(analysis, keywords, described(list(axes), point))
             except KeyboardInterrupt:
-                if not done or not progress.keeps_partial_results:
+                if not progress.ends_with_results(done > 0):
                     raise
-                progress.interrupted = True
                 return
             yield point, record
             if progress.interrupted:

@@ -98,7 +98,7 @@ def read_target(target: Any) -> Target:
             'The target is one statistic and its value, such as {"beta": 3.8} or '
             f'{{("R", "quantile"): 700}}, but got {target!r:.60}.'
         )
-    output, name, alpha = (*parts, None)[:3]
+    output, name, alpha = parts if len(parts) == 3 else (*parts, None)
     if not isinstance(name, str) or name not in STATISTICS:
         raise InputError(f"The target {name!r:.60} is no statistic. {suggestion(name, STATISTICS)}")
     value = finite_number(value, f"The target of {name}")

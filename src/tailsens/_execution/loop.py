@@ -25,9 +25,9 @@ def sample_until(rounds: Iterable[Findings], tol: float) -> Findings:
             if findings.error <= tol:
                 return findings
     except KeyboardInterrupt:
-        if findings is None or not progress.keeps_partial_results:
+        if not progress.ends_with_results(findings is not None):
             raise
-        progress.interrupted = True
+        assert findings is not None
         return above_tol(findings, tol, "was interrupted", "")
     assert findings is not None
     return above_tol(findings, tol, "ended", findings.remedy or "Raise max_runs or tol.")

@@ -34,6 +34,12 @@ class Progress:
     _due: float = field(default_factory=lambda: time.monotonic() + _quiet_seconds())
     _shown: int = 0
 
+    def ends_with_results(self, has_results: bool) -> bool:
+        """After Ctrl-C: whether to return what is finished. If not, the caller raises it again."""
+        is_kept = has_results and self.keeps_partial_results
+        self.interrupted |= is_kept
+        return is_kept
+
     def note_point(self, number: int, count: int) -> None:
         self._stage = f"point {number} of {count}, "
 

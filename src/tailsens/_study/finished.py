@@ -18,6 +18,7 @@ from tailsens._store.recovery import recomputed
 from tailsens._study.decks import has_formula, output_names, read_decks, solver_of, with_formula
 from tailsens._study.document import located
 from tailsens._study.inputs import is_random
+from tailsens._study.sample import refuse_lifetime
 from tailsens._study.study import Study
 from tailsens._tables import NoResponse, Reading, read_runs
 from tailsens._tables.names import matches
@@ -51,6 +52,7 @@ def read_finished(study: Study, path: Path, reading: Reading) -> Finished:
     if reading.weights is not None:
         raise InputError("With --inputs the study gives the probabilities. Leave out --weights.")
     with located(str(study.path)):
+        refuse_lifetime(study)
         constants = study.values().constants
         entries = study.root.table("inputs").entries
     random = [name for name in entries if is_random(entries[name])]

@@ -18,7 +18,7 @@ from tailsens._study.study import Study
 SEED = 0
 """Where the study has none, so that `sample --done` and `data` judge the same runs alike."""
 
-_DECLARATIONS = ("title", "constants", "inputs", "correlation", "groups")
+_DECLARATIONS = ("title", "constants", "inputs", "correlation", "groups", "evidence")
 _ABOUT_THE_SOLVER = ("max_runs", "method", "outer", "inner", "vectorized", "workers", "store")
 
 

@@ -72,6 +72,11 @@ def number(value: object, place: str, constants: Mapping[str, float]) -> float:
         return evaluate_constant(value, constants)
 
 
+def worked_out(value: Any, place: str, constants: Mapping[str, float]) -> Any:
+    """The number of a formula. Any other value is left for its analysis to check."""
+    return number(value, place, constants) if isinstance(value, str) else value
+
+
 def _check_names(constants: Table, inputs: Table) -> None:
     if not inputs.entries:
         raise InputError(
@@ -123,13 +128,13 @@ def read_distribution(entry: Table, constants: Mapping[str, float]) -> Distribut
 def read_correlation(pairs: object, constants: Mapping[str, float]) -> object:
     """`[correlation]` with its formulas worked out, in numbers and in copulas alike."""
 
-    def worked_out(value: object, place: str) -> object:
-        return number(value, place, constants) if isinstance(value, str) else value
-
     def of_pair(entry: object, place: str) -> object:
         if not isinstance(entry, dict):
-            return worked_out(entry, place)
-        return {k: v if k == "copula" else worked_out(v, f"{place}.{k}") for k, v in entry.items()}
+            return worked_out(entry, place, constants)
+        return {
+            k: v if k == "copula" else worked_out(v, f"{place}.{k}", constants)
+            for k, v in entry.items()
+        }
 
     if not isinstance(pairs, dict):
         return pairs

@@ -133,22 +133,26 @@ def _answers(study: Study, finished: Finished, count: int) -> list[Record]:
     pending = dict(zip(finished.names, finished.pending, strict=True))
     model = StudyModel(planning(finished.runs, count, pending), ())
     with located(str(study.path)):
-        study = answerable(study, finished.runs, {})[0]
-        return [ask(study, model, each, {}, SEED)._record for each in read_questions(study)[0]]
+        study, _ = answerable(study, finished.runs, {})
+        questions, _ = read_questions(study)
+        return [ask(study, model, each, {}, SEED)._record for each in questions]
 
 
 def _budget(study: Study) -> float:
     """The largest max_runs, since one set of runs serves all the questions."""
     with located(str(study.path)):
-        stated = [each.keywords.get("max_runs") for each in read_questions(study)[0]]
+        questions, _ = read_questions(study)
+        stated = [each.keywords.get("max_runs") for each in questions]
         return max((whole_number(each, "max_runs") for each in stated if each), default=math.inf)
 
 
 def _in_turn(plans: Sequence[Mapping[str, Sequence[float]]], names: Sequence[str]) -> Floats:
     """The values (d, n) of each plan's best run, then of each one's second, and so on."""
-    whole = [np.array([each[name] for name in names]) for each in plans if each.keys() >= {*names}]
-    ranks = [rank for each in whole for rank in range(each.shape[1])]
-    return np.hstack([np.empty((len(names), 0)), *whole])[:, np.argsort(ranks, kind="stable")]
+    complete = [
+        np.array([each[name] for name in names]) for each in plans if each.keys() >= {*names}
+    ]
+    ranks = [rank for each in complete for rank in range(each.shape[1])]
+    return np.hstack([np.empty((len(names), 0)), *complete])[:, np.argsort(ranks, kind="stable")]
 
 
 def _sobol_points(study: Study, skipped: int, count: int) -> Floats:

@@ -23,15 +23,19 @@ from tailsens._study.questions import Question
 
 def read_sweep(root: Table) -> dict[str, list[float]]:
     section = root.table("sweep")
-    inputs = root.table("inputs").entries
-    if random := [name for name in section.entries if is_random(inputs.get(name))]:
-        raise section.mistake(
-            f"{random[0]!r} is a random input. Sweep a constant, and use it in the input's "
-            'parameters, as in mean = "m".'
-        )
+    for name in section.entries:
+        _refuse_random(root, section, name, "Sweep")
     grid = {name: _points(section, name) for name in section.entries}
     _check_size(section, math.prod(map(len, grid.values())))
     return grid
+
+
+def _refuse_random(root: Table, section: Table, name: str, verb: str) -> None:
+    if is_random(root.table("inputs").entries.get(name)):
+        raise section.mistake(
+            f"{name!r} is a random input. {verb} a constant, and use it in the input's "
+            'parameters, as in mean = "m".'
+        )
 
 
 def check_points(
@@ -68,7 +72,7 @@ def _points(section: Table, name: str) -> list[float]:
         raise section.mistake(f"{name} takes a list of numbers, or {{ from =, to =, points = }}.")
     keys = ("from", "to", "points")
     section.table(name).allow(keys).need(*keys)
-    start, end = (finite_number(entry[key], f"{place}.{key}") for key in keys[:2])
+    start, end = (finite_number(entry[key], f"{place}.{key}") for key in ("from", "to"))
     _check_size(section, count := whole_number(entry["points"], f"{place}.points", least=2))
     shares = np.linspace(0, 1, count).tolist()
     scale = max(abs(start), abs(end)) or 1
@@ -96,11 +100,8 @@ def read_solve(root: Table) -> Sizing:
         raise section.mistake(
             "give one constant and its bracket, as in k = { from = 0.5, to = 2 }."
         )
-    if is_random(root.table("inputs").entries.get(name := names[0])):
-        raise section.mistake(
-            f"{name!r} is a random input. Solve for a constant, and use it in the input's "
-            'parameters, as in mean = "m".'
-        )
+    [name] = names
+    _refuse_random(root, section, name, "Solve for")
     if name in root.table("sweep").entries:
         raise section.mistake(f"{name!r} is swept too. Keep it in one of the two sections.")
     ends = section.table(name).allow(("from", "to"))

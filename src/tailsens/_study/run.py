@@ -187,9 +187,8 @@ class _Work:
             try:
                 records.append(self._ask(question, point)._record)
             except KeyboardInterrupt:
-                if not records or not progress.keeps_partial_results:
+                if not progress.ends_with_results(bool(records)):
                     raise
-                progress.interrupted = True
                 unanswered("interrupted")
             except Exception:
                 if records:

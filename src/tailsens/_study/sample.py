@@ -41,14 +41,20 @@ def read_count(typed: str, done: bool, decks: bool) -> int:
     return count
 
 
+def refuse_lifetime(study: Study) -> None:
+    """Runs that are made elsewhere have no year, so they would show no ageing."""
+    if "lifetime" in study.root.entries:
+        raise InputError(
+            "a [lifetime] can't use runs that are made elsewhere. Give the solver as [model] "
+            "command, with {{year}} in its templates, and use tailsens run. In Python, "
+            "ts.lifetime also takes Surrogate.fit of a table that has the column year."
+        )
+
+
 def first_runs(study: Study, count: int, default_seed: int | None = None) -> Iterator[Table]:
     """Scrambled Sobol points, in batches. With one seed, a larger design begins with a smaller."""
     with located(str(study.path)):
-        if "lifetime" in study.root.entries:
-            raise InputError(
-                "the runs of a [lifetime] can't be planned for use elsewhere. Give the solver as "
-                "[model] command, with {{year}} in its templates, and use tailsens run."
-            )
+        refuse_lifetime(study)
         values = study.values()
         keywords = study.resolved(study.shared_keywords(), values)
         space = read_space(values.inputs, keywords.get("correlation"))

@@ -13,7 +13,7 @@ from tailsens._files.atomic import FilePath, as_path
 from tailsens._files.text import Text, read_text
 from tailsens._study import model
 from tailsens._study.document import Table, located, parse
-from tailsens._study.inputs import Values, number, read_correlation, read_values
+from tailsens._study.inputs import Values, read_correlation, read_values, worked_out
 
 FORMAT = 1
 MAX_STUDY_BYTES = 2_000_000
@@ -71,11 +71,11 @@ class Study:
         return keywords
 
     def resolved(self, keywords: Mapping[str, Any], values: Values) -> dict[str, Any]:
-        """The keywords as the Python interface takes them: formulas worked out, paths whole."""
+        """The keywords as the Python interface takes them: formulas worked out, paths complete."""
         resolved = {**keywords, **self.overrides}
         for key in resolved.keys() & _FORMULA_KEYS:
             if key != "factors" or isinstance(resolved[key], list):
-                resolved[key] = _numbers(resolved[key], key, values)
+                resolved[key] = _numbers(resolved[key], key, values.constants)
         if "correlation" in resolved:
             resolved["correlation"] = read_correlation(resolved["correlation"], values.constants)
         if "store" in resolved:
@@ -84,7 +84,8 @@ class Study:
 
     def _compute(self) -> dict[str, Any]:
         section = self.root.table("compute")
-        workers, scheduler = section.get("workers", int), section.get("scheduler", str)
+        workers = section.get("workers", int)
+        scheduler = section.get("scheduler", str)
         if workers is not None and scheduler is not None:
             raise section.mistake("give workers or scheduler, not both.")
         if scheduler is not None and "://" not in scheduler:
@@ -111,14 +112,10 @@ def study_from(text: Text, path: Path) -> Study:
     return Study(path, text, root, {})
 
 
-def _numbers(value: Any, place: str, values: Values) -> Any:
+def _numbers(value: Any, place: str, constants: Mapping[str, float]) -> Any:
     """`value` with each formula in it worked out."""
-
-    def worked_out(each: Any, place: str) -> Any:
-        return number(each, place, values.constants) if isinstance(each, str) else each
-
     if isinstance(value, dict):
-        return {key: worked_out(each, f"{place} {key}") for key, each in value.items()}
+        return {key: worked_out(each, f"{place} {key}", constants) for key, each in value.items()}
     if isinstance(value, list):
-        return [worked_out(each, place) for each in value]
-    return worked_out(value, place)
+        return [worked_out(each, place, constants) for each in value]
+    return worked_out(value, place, constants)

@@ -48,8 +48,8 @@ def _with_entries(root: Table, change: Table, point: Mapping[str, float]) -> Tab
         if name in inputs or is_random(entry):
             constants.pop(name, None)
             inputs[name] = entry
-        else:
-            constants = (
-                {name: entry} | constants if name not in constants else constants | {name: entry}
-            )
+        elif name in constants:
+            constants[name] = entry
+        else:  # one that only the sweep names comes first, since formulas may use it
+            constants = {name: entry} | constants
     return Table("", {**root.entries, "constants": constants, "inputs": inputs})

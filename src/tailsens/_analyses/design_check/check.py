@@ -182,7 +182,8 @@ class _Check:
     @property
     def goal(self) -> Goal:
         """Estimated factors are not known yet; a side that varies alone will have 1."""
-        outputs, inputs = self.sources.outputs, self.sources.inputs
+        outputs = self.sources.outputs
+        inputs = self.sources.inputs
         guess = STANDARD if all(inputs) else (1, 1)
         levels = design_levels(guess if isinstance(self.rule, str) else self.rule, self.beta)
         return Goal(
@@ -282,11 +283,8 @@ def _design_value(findings: Findings, factor: Factor) -> tuple[Statistic, ...]:
         return ()
     slope = abs(row.value - known["mean"].value) / (factor.value or 1)
     width = math.hypot(half_width(row), slope * factor.width)
-    return (
-        Statistic(
-            row.output, "design_value", row.alpha, row.value, row.value - width, row.value + width
-        ),
-    )
+    low, high = row.value - width, row.value + width
+    return (Statistic(row.output, "design_value", row.alpha, row.value, low, high),)
 
 
 def _weighted(row: Index, factor: Factor) -> Index:

@@ -19,7 +19,7 @@ from tailsens._stats.estimate import Estimate
 STANDARD = (0.7, 0.8)
 STANDARD_RATIOS = (0.16, 7.6)  # of σ_F to σ_R, between which those apply: EN 1990, C7(3)
 DOMINANT, MINOR = 1.0, 0.4  # beyond them, for the larger and the smaller σ: C7(4)
-MAX_Z = 5.2  # of a design value: the level 1e-7
+FARTHEST = 5.2  # standard deviations out, of a design value: the level 1e-7
 REPLICATES, MOST_POINTS = 16, 2048  # the factors are then good to about three digits
 
 
@@ -34,11 +34,7 @@ def read_factors(factors: Any) -> str | tuple[float, float]:
     """The stated pair, or the name of the rule that gives it from the sides' deviations."""
     if isinstance(factors, str):
         return read_choice(factors, ("form", "en1990"), "factors")
-    pair = (
-        list(factors)
-        if isinstance(factors, (Sequence, np.ndarray)) and np.iterable(factors)
-        else []
-    )
+    pair = factors if isinstance(factors, Sequence | np.ndarray) and np.iterable(factors) else []
     # The standard gives the load's factor a minus sign; only its size matters here.
     sizes = [abs(finite_number(each, "A factor")) for each in pair]
     if len(sizes) != 2 or max(sizes) > 1:
@@ -46,7 +42,8 @@ def read_factors(factors: Any) -> str | tuple[float, float]:
             'factors must be "form", "en1990" or a pair (α_F, α_R) between 0 and 1, such as '
             f"(0.7, 0.8), but got {factors!r:.60}."
         )
-    return sizes[0], sizes[1]
+    alpha_F, alpha_R = sizes
+    return alpha_F, alpha_R
 
 
 def read_beta(beta: float) -> float:
@@ -57,12 +54,13 @@ def read_beta(beta: float) -> float:
 
 def design_levels(factors: Sequence[float], beta: float) -> tuple[float, float]:
     """Φ(α_F·β) for the load and Φ(−α_R·β) for the resistance."""
-    if (z := max(factors) * beta) > MAX_Z:
+    if (z := max(factors) * beta) > FARTHEST:
         raise InputError(
             f"beta={beta:g} puts a design value {z:.3g} standard deviations out; the limit "
-            f"is {MAX_Z}. Lower beta, or use analyze_failure, which reaches further."
+            f"is {FARTHEST}. Lower beta, or use analyze_failure, which reaches further."
         )
-    return float(special.ndtr(factors[0] * beta)), float(special.ndtr(-factors[1] * beta))
+    alpha_F, alpha_R = factors
+    return float(special.ndtr(alpha_F * beta)), float(special.ndtr(-alpha_R * beta))
 
 
 def choose_factors(

@@ -42,7 +42,8 @@ class Sources:
     @property
     def may_name_idle_inputs(self) -> bool:
         """A function of all the inputs does not say which of them each side uses."""
-        return bool(set(self.inputs[0]) & set(self.inputs[1]))
+        of_load, of_resistance = self.inputs
+        return bool(set(of_load) & set(of_resistance))
 
     def by_output(self, levels: tuple[float, ...]) -> Mapping[str, tuple[float, ...]]:
         """Each side's level under its output's name, and under the name that its surrogate has."""
@@ -57,9 +58,9 @@ class Sources:
         load, resistance = (outputs[name] for name in names)
         return resistance - load
 
-    def sides(self, whole: Simulator) -> list[Side]:
+    def sides(self, simulator: Simulator) -> list[Side]:
         parts = zip(SIDES, self.outputs, self.inputs, strict=True)
-        return [Side(name, whole, output, inputs) for name, output, inputs in parts]
+        return [Side(name, simulator, output, inputs) for name, output, inputs in parts]
 
 
 def joint_sources(model: Model, outputs: tuple[str, str], space: Space) -> Sources:
@@ -201,14 +202,15 @@ def _output_of(side: str, wanted: str | None, outputs: Iterable[str]) -> str:
 class Side(View):
     """One output, from the z-values of some inputs. The others rest at their medians."""
 
-    def __init__(self, name: str, whole: Simulator, output: str, inputs: Subset) -> None:
-        self.name, self.inputs = name, inputs
-        self.row = whole.outputs.index(_output_of(name, output, whole.outputs))
+    def __init__(self, name: str, simulator: Simulator, output: str, inputs: Subset) -> None:
+        self.name = name
+        self.inputs = inputs
+        self.row = simulator.outputs.index(_output_of(name, output, simulator.outputs))
         super().__init__(
-            whole,
-            whole.space.restricted(inputs),
+            simulator,
+            simulator.space.restricted(inputs),
             (name,),
-            partial(_among_medians, inputs, whole.space.dimension),
+            partial(_among_medians, inputs, simulator.space.dimension),
             itemgetter(slice(self.row, self.row + 1)),
         )
 
@@ -224,10 +226,10 @@ class Side(View):
         return {name: members for name, members in own.items() if members}
 
 
-def safety_margin(whole: Simulator, load: Side, resistance: Side) -> View:
+def safety_margin(simulator: Simulator, load: Side, resistance: Side) -> View:
     """Resistance less load, with all that the two share."""
     difference = partial(_difference, resistance.row, load.row)
-    return View(whole, whole.space, ("resistance − load",), from_base=difference)
+    return View(simulator, simulator.space, ("resistance − load",), from_base=difference)
 
 
 def _among_medians(inputs: Subset, dimension: int, z_values: Floats) -> Floats:

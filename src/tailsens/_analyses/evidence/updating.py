@@ -15,6 +15,7 @@ from tailsens._analyses.evidence.given import Item, observations, variables
 from tailsens._analyses.views import View, unchanged
 from tailsens._core.arrays import Floats, Subset
 from tailsens._core.errors import InputError
+from tailsens._core.grouping import grouped
 from tailsens._estimators.double_loop import quantile_rounds
 from tailsens._estimators.posterior import tuning
 from tailsens._estimators.posterior.failure import FailureGiven
@@ -208,7 +209,6 @@ class _WithPrior:
         return self.estimator.goal
 
     def rounds(self, simulator: Simulator, tol: float) -> Iterator[Findings]:
-        """The prior's answer comes first, and gets a third of the runs at most."""
         goal = self.goal
         goal.check(simulator.outputs)
         view = view_of(simulator, "prior", goal.analysed(simulator.outputs), simulator.space)
@@ -218,9 +218,10 @@ class _WithPrior:
             prior = quantile_rounds(view, goal.levels, tol, self.seed)
         else:
             return iter(self.estimator.rounds(simulator, tol))
-        limited = map(as_prior, view.within(simulator.remaining // 3, prior))
-        both = together([limited, iter(self.estimator.rounds(simulator, tol))], tol)
-        return map(_prior_last, both)
+        both = together(
+            [prior_rounds(view, prior), iter(self.estimator.rounds(simulator, tol))], tol
+        )
+        return map(prior_last, both)
 
 
 def view_of(
@@ -238,6 +239,11 @@ def view_of(
     return view
 
 
+def prior_rounds(view: View, rounds: Iterator[Findings]) -> Iterator[Findings]:
+    """The answer without the evidence, which comes first and gets a third of the runs at most."""
+    return view.within(view.remaining // 3, map(as_prior, rounds))
+
+
 def as_prior(findings: Findings, names: Sequence[str] = _PRIOR) -> Findings:
     """Its main statistics, and its reasons for doubt. A prior Pf that is only bounded is none."""
     rows = [row for row in findings.statistics if row.name in names]
@@ -248,12 +254,11 @@ def as_prior(findings: Findings, names: Sequence[str] = _PRIOR) -> Findings:
     ).excusing(BEYOND_REACH)
 
 
-def _prior_last(findings: Findings) -> Findings:
+def prior_last(findings: Findings) -> Findings:
     """Each output's statistics together, with those of the prior after the others."""
-    places = {
-        name: k for k, name in enumerate(dict.fromkeys(r.output for r in findings.statistics))
-    }
-    rows = sorted(
-        findings.statistics, key=lambda r: (places[r.output], r.name.startswith("prior_"))
+    rows = (
+        row
+        for own in grouped(findings.statistics, lambda row: row.output).values()
+        for row in sorted(own, key=lambda row: row.name.startswith("prior_"))
     )
     return replace(findings, statistics=tuple(rows))

@@ -107,7 +107,8 @@ def halved_deviations(
     space: Space, groups: Mapping[str, Subset]
 ) -> tuple[list[Change], list[Diagnostic]]:
     """For each input or group, the std halved about the mean. A notice says where that can't be."""
-    changes, notices = [], []
+    changes = []
+    notices = []
     for label, positions in groups.items():
         members = [space.random[j] for j in positions]
         try:
