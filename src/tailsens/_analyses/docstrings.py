@@ -48,8 +48,9 @@ correlation : dict, array or DataFrame, optional
     `Copula` in place of a number. By default the inputs are independent.
 vectorized : bool, default True
     False for a function that takes one run at a time, as plain numbers.
-workers : int, Executor or dask Client, optional
-    The number of processes that run the model, or where to run it.
+workers : int, Executor, dask Client or str, optional
+    How many runs to make at once, or where to make them; a str is a Dask scheduler's address.
+    By default a formula uses all cores, and any other model gets one call at a time.
 store : str or path, optional
     A file that keeps every run of an expensive model, so that none is paid for twice.
 failed_runs : {"skip", "failure"}, optional

@@ -1,4 +1,4 @@
-"""The run store's file: an SQLite database, whose format docs/solvers.md describes."""
+"""The run store's file: an SQLite database, whose format docs/store.md describes."""
 
 import json
 import os
