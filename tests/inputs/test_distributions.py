@@ -150,3 +150,9 @@ def test_a_scipy_histogram_needs_no_freezing():
     assert moments(distribution)[:2] == pytest.approx(
         [distribution.mean(), distribution.std()], rel=1e-3
     )
+
+
+@pytest.mark.parametrize("mean", [1e13, 1e19, np.inf])
+def test_a_count_that_scipy_cannot_invert_is_refused_by_name(mean):
+    with pytest.raises(ts.InputError, match=r"Input 'x': .*poisson.* ts\.Normal for a very large"):
+        read_inputs({"x": stats.poisson(mean)})

@@ -35,8 +35,9 @@ def bracket(trials: Sequence[Trial]) -> tuple[Trial, Trial] | None:
 
 def next_point(trials: Sequence[Trial]) -> float | None:
     """The best guess inside the bracket; None once that has closed."""
-    left, right = bracket(trials) or (trials[0], trials[0])
-    if right.x - left.x <= RESOLUTION * abs(trials[1].x - trials[0].x):
+    first, second, *_ = trials
+    left, right = bracket(trials) or (first, first)
+    if right.x - left.x <= RESOLUTION * abs(second.x - first.x):
         return None
     forth, back = _straightest_scale(trials)
     start, end = forth(left.x), forth(right.x)
@@ -60,8 +61,8 @@ def root_interval(trials: Sequence[Trial], best: Trial) -> tuple[float, float]:
     ]
     if not apart or not abs(best.miss) <= best.width:
         sure = [each for each in trials if abs(each.miss) > each.width or math.isinf(each.miss)]
-        ends = bracket(sure) or (min(trials), max(trials))
-        return ends[0].x, ends[1].x
+        left, right = bracket(sure) or (min(trials), max(trials))
+        return left.x, right.x
     steps = [each.x - best.x for each in apart[:2]]
     secants = [(each.miss - best.miss) / step for each, step in zip(apart, steps, strict=False)]
     # The tangent is the secant of step 0. The flatter of the two errs toward a wider interval.

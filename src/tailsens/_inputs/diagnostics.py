@@ -73,12 +73,9 @@ def _beyond_values(
 ) -> Iterator[Diagnostic]:
     # The slack lets 1 − 0.999 count as the 0.001 that it stands for.
     if probability * count / draws < 1 - 1e-9:
+        low, high = each.marginal.support
         yield catalogue.BEYOND_VALUES(
-            name=each.name,
-            probability=probability,
-            count=count,
-            low=each.marginal.support[0],
-            high=each.marginal.support[1],
+            name=each.name, probability=probability, count=count, low=low, high=high
         )
 
 

@@ -221,7 +221,8 @@ class Distribution:
 
     def _derived(self, marginal: Marginal, suffix: str, draws: float = 1.0) -> Distribution:
         derived = Distribution(marginal, self._label + suffix)
-        derived._parent, derived._draws = self, self._draws * draws
+        derived._parent = self
+        derived._draws = self._draws * draws
         return derived
 
 
@@ -316,7 +317,7 @@ class ByMoments(Distribution):
         """The mean at which the `fractile` is `value`. Of several, the one of least cov."""
         family = type(self).__name__
         z = np.array(scipy.special.ndtri(fractile))
-        spread = mean_and_std(family, 1, std, cov)[1]
+        _, spread = mean_and_std(family, 1, std, cov)
         none = f"No {family} with {'std' if cov is None else 'cov'}={spread:g} has {value:g} as "
         none += f"its {100 * fractile:g}% fractile"
 

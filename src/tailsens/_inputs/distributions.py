@@ -20,7 +20,12 @@ from tailsens._inputs.distribution import (
     read_numbers,
     require_ordered,
 )
-from tailsens._inputs.marginals.continuous import QuantileFunction, cubic_marginal, lognormal
+from tailsens._inputs.marginals.continuous import (
+    QuantileFunction,
+    cubic_marginal,
+    lognormal,
+    std_of_logarithm,
+)
 from tailsens._inputs.marginals.discrete import atoms, constant
 from tailsens._inputs.marginals.marginal import Gaussian, Marginal
 
@@ -100,7 +105,7 @@ class LogNormal(ByMoments):
 
     @staticmethod
     def _of_moments(mean: float, std: float) -> Marginal:
-        return lognormal(mean, std, math.sqrt(math.log1p((std / mean) ** 2)))
+        return lognormal(mean, std, std_of_logarithm(std / mean))
 
 
 class Gumbel(ByMoments):
@@ -347,7 +352,7 @@ class LogNormal3(Distribution):
         if abs(skewness) > 1e6:
             raise InputError(f"LogNormal3 needs |skewness| ≤ 1e6, but got {skewness:g}.")
         cov = 2 * math.sinh(math.asinh(skewness / 2) / 3)  # the root of cov³ + 3·cov = skewness
-        log_std = math.copysign(math.sqrt(math.log1p(cov**2)), cov)
+        log_std = math.copysign(std_of_logarithm(cov), cov)
         marginal = lognormal(mean, std, log_std, bounded=False) if log_std else Gaussian(mean, std)
         super().__init__(marginal if std else constant(mean), mean=mean, std=std, skewness=skewness)
 

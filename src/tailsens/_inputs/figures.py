@@ -27,7 +27,7 @@ def input_figures(space: Space, indices: Iterable[Index] = ()) -> dict[str, Tabl
     ranks = [-importance.get(name, 0.0) for name in space.names]
     shown = sorted(sorted(range(space.dimension), key=ranks.__getitem__)[:MOST_INPUTS])
     figures = {"input_densities": stacked([_density(space.random[j]) for j in shown])}
-    pairs = sorted(space.copula.pairs, key=lambda pair: ranks[pair[0]] + ranks[pair[1]])
+    pairs = sorted(space.copula.pairs, key=lambda pair: sum(ranks[j] for j in pair))
     if pairs:
         figures["input_pairs"] = stacked([_scatter(space, pair) for pair in pairs[:MOST_PAIRS]])
     return figures
@@ -83,13 +83,13 @@ def _of_quantiles(from_normal: Callable[[Floats], Floats]) -> dict[str, Floats]:
 def _scatter(space: Space, pair: tuple[int, int]) -> Table:
     count, stride = _LATTICE
     uniforms = (np.outer([1, stride], np.arange(count)) % count + 0.5) / count
-    z_values = space.copula.restricted(pair).correlate(scipy.special.ndtri(uniforms))
+    z_first, z_second = space.copula.restricted(pair).correlate(scipy.special.ndtri(uniforms))
     first, second = (space.random[j] for j in pair)
     return {
         "first": [first.name] * count,
         "second": [second.name] * count,
-        "x": first.marginal.from_normal(z_values[0]).tolist(),
-        "y": second.marginal.from_normal(z_values[1]).tolist(),
+        "x": first.marginal.from_normal(z_first).tolist(),
+        "y": second.marginal.from_normal(z_second).tolist(),
     }
 
 

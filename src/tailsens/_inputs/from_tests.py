@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from tailsens._core.errors import InputError, finite_number, suggestion
 from tailsens._inputs.distribution import Distribution, finite_values
-from tailsens._inputs.marginals.continuous import LogStudentT, StudentT, lognormal
+from tailsens._inputs.marginals.continuous import LogStudentT, StudentT, lognormal, std_of_logarithm
 from tailsens._inputs.marginals.derived import Affine
 from tailsens._inputs.marginals.marginal import Gaussian, Marginal, Moments
 
@@ -86,7 +86,7 @@ class FromTests(Distribution):
     @property
     def _nominal_moments(self) -> Moments:
         own = self._marginal.moments
-        exact = math.isfinite(own[1]) and not isinstance(self._marginal, LogStudentT)
+        exact = math.isfinite(own.std) and not isinstance(self._marginal, LogStudentT)
         return own if exact else self._fitted.moments
 
     def _with_moments(self, mean: float, std: float) -> Distribution:
@@ -94,7 +94,7 @@ class FromTests(Distribution):
             return super()._with_moments(mean, std)
         if mean <= 0:
             raise InputError(f"A lognormal input needs mean > 0, but got {mean:g}.")
-        scatter = math.sqrt(math.log1p((std / mean) ** 2))
+        scatter = std_of_logarithm(std / mean)
         marginal = self._plain if self._scatter_known else self._predictive
         return self._changed(marginal(math.log(mean) - scatter**2 / 2, scatter), mean, std)
 
@@ -103,7 +103,7 @@ class FromTests(Distribution):
             raise InputError(f"FromTests needs cov > 0, such as 0.15, but got {cov:g}.")
         if not self._in_logs and self._centre == 0:
             raise InputError("The tests have mean 0, so cov says nothing of their scatter.")
-        return math.sqrt(math.log1p(cov**2)) if self._in_logs else cov * abs(self._centre)
+        return std_of_logarithm(cov) if self._in_logs else cov * abs(self._centre)
 
     def _predictive(self, centre: float, scatter: float) -> Marginal:
         scale = scatter * math.sqrt(1 + 1 / self._count)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import scipy  # its subpackages load on first use
 
-from tailsens._core.errors import InputError, finite_number
+from tailsens._core.errors import InputError, errors_beginning, finite_number
 from tailsens._inputs import foreign
 from tailsens._inputs.distribution import Distribution
 from tailsens._inputs.distributions import Empirical
@@ -120,10 +120,8 @@ def read_input(name: str, value: Any) -> Input:
         raise InputError(
             f"{name!r} can't name an input. Use text without ':', which joins names in results."
         )
-    try:
+    with errors_beginning(f"Input {name!r}: "):
         return Input(name, as_distribution(value), _is_integer(value))
-    except InputError as error:
-        raise InputError(f"Input {name!r}: {error}") from None
 
 
 def _is_integer(value: Any) -> bool:

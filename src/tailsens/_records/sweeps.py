@@ -8,7 +8,7 @@ import re
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 from tailsens._core.errors import InputError, finite_number, suggestion
 from tailsens._core.grouping import distinct, grouped
@@ -227,13 +227,18 @@ def _is_a_gap(place: Place, failing: Sequence[Place]) -> bool:
     return False
 
 
+class _Raised(NamedTuple):
+    place: Place
+    diagnostic: Diagnostic
+
+
 def _diagnostics(names: Sequence[str], points: Sequence[Point]) -> Iterator[Diagnostic]:
     """Each kind once for each output or input that it names, with where it arose."""
     if not names:
         yield from points[0].diagnostics
         return
-    raised = [(point.at, each) for point in points for each in point.diagnostics]
-    for alike in grouped(raised, lambda pair: _kind(pair[1])).values():
+    raised = [_Raised(point.at, each) for point in points for each in point.diagnostics]
+    for alike in grouped(raised, lambda each: _kind(each.diagnostic)).values():
         places = distinct(place for place, _ in alike)
         first = [each for place, each in alike if place == places[0]]
         if [each for _, each in alike] == first * len(points):

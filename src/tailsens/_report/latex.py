@@ -28,7 +28,7 @@ ESCAPES = {letter: f"\\{letter}" for letter in "&%$#_{}"} | {
     "[": "{[}",
     "*": "{*}",
 }
-GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (\w+)")
+GREEK = re.compile(r"GREEK (?:SMALL|CAPITAL) LETTER (?P<name>\w+)")
 GREEK_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"  # the others look like Latin letters, and have no command
 
 
@@ -75,7 +75,7 @@ def _letter(letter: str) -> str:
     greek = GREEK.fullmatch(unicodedata.name(letter, ""))
     if not greek or letter == "ο" or (letter.isupper() and letter not in GREEK_CAPITALS):
         return ESCAPES.get(letter, letter)
-    name = greek[2].lower().replace("lamda", "lambda")
+    name = greek["name"].lower().replace("lamda", "lambda")
     return rf"\ensuremath{{\{name.capitalize() if letter.isupper() else name}}}"
 
 

@@ -17,7 +17,7 @@ from tailsens._report import digits
 from tailsens._stats.measures import MEASURES, measures_of
 
 # Slopes and correlations, which rank by their size. No share of a whole can take any sign.
-SIGNED = {name for name, each in MEASURES.items() if len(each.kinds) == 1 and each.bounds[0] < 0}
+SIGNED = {name for name, each in MEASURES.items() if len(each.kinds) == 1 and min(each.bounds) < 0}
 OF_BULK = {name for name, each in MEASURES.items() if each.subjects == ("output",)}
 OF_FAILURE = set(measures_of("failure"))
 KINDS = ["weighted", "shapley", "total", "first", "raw", "interaction"]  # the most telling first

@@ -162,7 +162,8 @@ def _sobol_points(study: Study, skipped: int, count: int) -> Floats:
 
 def _without(planned: Floats, tried: Floats) -> Floats:
     """No run twice, as discrete inputs would have it."""
-    firsts = np.unique(np.hstack([tried, planned]), axis=1, return_index=True)[1] - tried.shape[1]
+    _, firsts = np.unique(np.hstack([tried, planned]), axis=1, return_index=True)
+    firsts -= tried.shape[1]
     return planned[:, np.sort(firsts[firsts >= 0])]
 
 

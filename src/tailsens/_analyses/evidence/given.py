@@ -118,8 +118,8 @@ class _Text:
         waiting = [self.result]
         while waiting:
             node = waiting.pop()
-            if node.operation is operations.select and _is(node.operands[2], 0):
-                waiting += node.operands[1::-1]
+            if parts := _joined_by_and(node):
+                waiting += reversed(parts)
             else:
                 yield self.expression(self._truth(node), margins.get(node, node))
 
@@ -141,16 +141,26 @@ class _Text:
             elif node.operation in (operations.less, operations.less_equal):
                 margins[node] = graph.apply(np.subtract, *operands)
             elif node.operation is operations.equal:
-                if operands[0] in margins and _is(operands[1], 0):
-                    margins[node] = graph.negative(margins[operands[0]])
+                left, right = operands
+                if left in margins and _is(right, 0):
+                    margins[node] = graph.negative(margins[left])
                 else:
-                    margins[node] = graph.apply(np.abs, graph.apply(np.subtract, *operands))
-            elif node.operation is operations.select and margins.keys() >= set(operands[1:]):
-                test = margins.get(operands[0]) or graph.negative(graph.apply(np.abs, operands[0]))
-                yes = graph.apply(np.maximum, test, margins[operands[1]])
-                no = margins[operands[2]]
-                margins[node] = graph.apply(np.minimum, yes, no)
+                    margins[node] = graph.apply(np.abs, graph.apply(np.subtract, left, right))
+            elif node.operation is operations.select:
+                test, yes, no = operands
+                if yes in margins and no in margins:
+                    holds = margins.get(test) or graph.negative(graph.apply(np.abs, test))
+                    both = graph.apply(np.maximum, holds, margins[yes])
+                    margins[node] = graph.apply(np.minimum, both, margins[no])
         return margins
+
+
+def _joined_by_and(node: Node) -> tuple[Node, ...]:
+    """The two parts of `a and b`; none for any other node."""
+    if node.operation is not operations.select:
+        return ()
+    test, yes, no = node.operands
+    return (test, yes) if _is(no, 0) else ()
 
 
 def _is(node: Node, value: float) -> bool:

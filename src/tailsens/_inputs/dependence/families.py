@@ -65,7 +65,8 @@ class Gaussian(Family):
 
     def log_density(self, first: Floats, second: Floats) -> Floats:
         logs = log_normal_density(self.conditional(first, second)) - log_normal_density(second)
-        return logs - math.log(_correlation(self.tau)[1])
+        _, spread = _correlation(self.tau)
+        return logs - math.log(spread)
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ class Student(Family):
         return self._own.to_normal(centre + scale * self._residual.from_normal(normals))
 
     def log_density(self, first: Floats, second: Floats) -> Floats:
-        (centre, scale) = self._centre_and_scale(first)
+        centre, scale = self._centre_and_scale(first)
         values = self._own.from_normal(second)
         residual = self._residual.log_density((values - centre) / scale)
         return residual - np.log(scale) - self._own.log_density(values)
@@ -103,7 +104,7 @@ class Student(Family):
         return StudentT(self.df + 1)
 
     def _centre_and_scale(self, given: Floats) -> tuple[Floats, Floats]:
-        (rho, spread) = _correlation(self.tau)
+        rho, spread = _correlation(self.tau)
         x = self._own.from_normal(given)
         return rho * x, spread * np.sqrt((self.df + x**2) / (self.df + 1))
 
@@ -139,7 +140,7 @@ class Clayton(Family):
 
     def log_density(self, first: Floats, second: Floats) -> Floats:
         theta = self.theta
-        (log_u, log_v) = scipy.special.log_ndtr([first, second])
+        log_u, log_v = scipy.special.log_ndtr([first, second])
         powers = theta * log_u - (1 + theta) * log_v
         return math.log1p(theta) + powers - (2 + 1 / theta) * self._log1p_s(log_u, log_v)
 
@@ -185,9 +186,9 @@ class Gumbel(Family):
     def log_density(self, first: Floats, second: Floats) -> Floats:
         x, y = -scipy.special.log_ndtr(first), -scipy.special.log_ndtr(second)
         d = self._d(x, y)
-        log_whole = np.log(x) + d
-        factor = log1pexp(math.log(self.tau * self.theta) - log_whole)
-        return self._log_h(x, d) + y + (self.theta - 1) * (np.log(y) - log_whole) + factor
+        log_norm = np.log(x) + d
+        factor = log1pexp(math.log(self.tau * self.theta) - log_norm)
+        return self._log_h(x, d) + y + (self.theta - 1) * (np.log(y) - log_norm) + factor
 
     def _d(self, x: Floats, y: Floats) -> Floats:
         return log1pexp(self.theta * (np.log(y) - np.log(x))) / self.theta

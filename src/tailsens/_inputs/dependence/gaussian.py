@@ -127,12 +127,12 @@ class GaussianCopula(Copula):
         root[cells] = np.linalg.cholesky(self.correlation[cells])
         return root
 
-    def _own(self, whole: Floats) -> Floats:
-        return whole if len(whole) == len(self.rows) else whole[self.rows]
+    def _own(self, every: Floats) -> Floats:
+        return every if len(every) == len(self.rows) else every[self.rows]
 
-    def _replaced(self, whole: Floats, own: np.ndarray) -> Floats:
-        if len(whole) == len(own):
+    def _replaced(self, every: Floats, own: np.ndarray) -> Floats:
+        if len(every) == len(own):
             return own
-        whole = whole.astype(float)
-        whole[self.rows] = own
-        return whole
+        every = every.astype(float)
+        every[self.rows] = own
+        return every

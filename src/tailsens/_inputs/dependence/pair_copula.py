@@ -117,9 +117,10 @@ class PairedCopula(Copula):
         rest = self.rest.restricted(inputs)
         places = {j: k for k, j in enumerate(inputs)}
         links = tuple(
-            replace(link, rows=(places[link.rows[0]], places[link.rows[1]]))
+            replace(link, rows=(places[first], places[second]))
             for link in self.links
-            if places.keys() >= set(link.rows)
+            for first, second in [link.rows]
+            if first in places and second in places
         )
         return PairedCopula(rest, links) if links else rest
 

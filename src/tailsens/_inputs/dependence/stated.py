@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tailsens._core.errors import InputError, finite_number, suggestion
+from tailsens._core.errors import InputError, errors_beginning, finite_number, suggestion
 from tailsens._inputs.dependence.families import FAMILIES
 from tailsens._inputs.dependence.pair_copula import PairCopula
 
@@ -238,19 +238,17 @@ def _read_link(first: str, second: str, given: object) -> Link:
         return given
     if given.keys() == set(ScoreCorrelation._fields):
         return ScoreCorrelation(_read_value(first, second, *given.values()))
-    try:
+    with errors_beginning(f"The pair {first}:{second}: "):
         return _read_copula(given)
-    except InputError as error:
-        raise InputError(f"The pair {first}:{second}: {error}") from None
 
 
 def _read_copula(table: Mapping[str, Any]) -> Copula:
     keys = ("copula", "tau", "df", "rotation")
     if unknown := [key for key in table if key not in keys]:
         raise InputError(f"a copula has no key {unknown[0]!r:.60}. {suggestion(unknown[0], keys)}")
-    if not table.keys() >= set(keys[:2]):
+    if not table.keys() >= {"copula", "tau"}:
         raise InputError('give the family and Kendall\'s tau, as in copula = "gumbel", tau = 0.5.')
-    return Copula(table["copula"], **{key: table[key] for key in keys[1:] if key in table})
+    return Copula(table["copula"], **{key: table[key] for key in table if key != "copula"})
 
 
 def _read_value(first: str, second: str, given: object) -> float:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import scipy  # its subpackages load on first use
 
-from tailsens._core.arrays import Floats
+from tailsens._core.arrays import Bools, Floats
 from tailsens._core.errors import InputError
 from tailsens._inputs.distribution import Distribution
 from tailsens._inputs.marginals.continuous import QuantileFunction
@@ -79,11 +79,6 @@ def from_functions(functions: Functions, label: str, mean: Any = None) -> Distri
             functions.quantile(0.5)
         except Exception as error:
             raise InputError(f"The quantile function of {label} raised {error!r:.200}.") from None
-    if not (np.isfinite(values).all() and (np.diff(values) >= -_JITTER * np.ptp(values)).all()):
-        raise InputError(
-            f"The quantile function of {label} must give finite numbers that rise with the "
-            f"probability, but at 0.5 and beyond it gives {values[len(values) // 2 :: 5]}."
-        )
     before, at, after = _checked_cdf(functions.below, values, label)
     marginal: Marginal = QuantileFunction(functions)
     if (after == at).all() and (before != at).all():
@@ -103,8 +98,28 @@ def checked(ours: Distribution, cdf: Function, mean: Any, label: str = "") -> Di
     return ours
 
 
+def _check_quantiles(quantiles: Floats, label: str) -> None:
+    """A library may give out at extreme parameters, as SciPy's Poisson does for a mean of 1e11."""
+    is_wrong = ~np.isfinite(quantiles)
+    if not is_wrong.any():
+        is_wrong = np.diff(quantiles, prepend=-np.inf) < -_JITTER * np.ptp(quantiles)
+    if is_wrong.any():
+        k = _most_central(is_wrong)
+        raise InputError(
+            f"The quantile function of {label} must give finite numbers that rise with the "
+            f"probability, but at {scipy.special.ndtr(_CENTRAL[k]):.3f} it gives "
+            f"{quantiles[k]:.6g}. Check its parameters, or give a distribution that is close to "
+            "it, such as ts.Normal for a very large count."
+        )
+
+
+def _most_central(is_wrong: Bools) -> int:
+    return int(np.where(is_wrong, np.abs(_CENTRAL), np.inf).argmin())
+
+
 def _checked_cdf(cdf: Function, quantiles: Floats, label: str, discrete: bool = False) -> Floats:
     """The cdf just before, at and just after the quantiles, whose levels it has to bracket."""
+    _check_quantiles(quantiles, label)
     levels = scipy.special.ndtr(_CENTRAL)
     nudge = 1e-6 * (np.ptp(quantiles) or 1) + 4 * np.spacing(np.abs(quantiles))
     before, at, after = _on_array(cdf, quantiles + np.outer([-1, 0, 1], nudge))
@@ -113,7 +128,7 @@ def _checked_cdf(cdf: Function, quantiles: Floats, label: str, discrete: bool = 
     if not discrete:  # some of SciPy's interpolate between their values
         is_wrong |= before > levels + _MISMATCH
     if is_wrong.any():
-        k = min(np.flatnonzero(is_wrong), key=lambda k: abs(_CENTRAL[k]))
+        k = _most_central(is_wrong)
         raise InputError(
             f"The cdf of {label} is not the inverse of its quantile function: the quantile at "
             f"{levels[k]:.3f} is {quantiles[k]:.6g}, but the cdf there is {at[k]:.3f}. {_REMEDY}"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy  # its subpackages load on first use
 
-from tailsens._core.errors import InputError, finite_number, suggestion
+from tailsens._core.errors import InputError, errors_beginning, finite_number, suggestion
 from tailsens._inputs.distributions import LogNormal, Normal, Triangular, Uniform
 from tailsens._inputs.foreign.joint import Declaration
 
@@ -17,7 +17,7 @@ _KEYS = ("names", "bounds", "dists", "groups", "outputs", "num_vars")
 
 def read_problem(inputs: Mapping[str, Any]) -> Declaration | None:
     """None for a dict that is no SALib problem."""
-    if not any(_is_list(inputs.get(key)) for key in _KEYS[:2]):
+    if not any(_is_list(inputs.get(key)) for key in ("names", "bounds")):
         return None
     _refuse_misspelt_keys(inputs)
     names = [str(name) for name in _column(inputs, "names")]
@@ -72,7 +72,7 @@ def _groups(names: Sequence[str], labels: Sequence[Any]) -> dict[str, list[str]]
 
 
 def _distribution(name: str, dist: object, bounds: Any) -> Any:
-    try:
+    with errors_beginning(f"Input {name!r}: "):
         if not isinstance(dist, str) or dist not in _FAMILIES:
             raise InputError(f"SALib has no {dist!r:.60}. {suggestion(dist, _FAMILIES)}")
         build, counts, meaning = _FAMILIES[dist]
@@ -81,8 +81,6 @@ def _distribution(name: str, dist: object, bounds: Any) -> Any:
         ends = list(bounds)[:2] if dist == "truncnorm" else []  # which may be infinite
         numbers = (finite_number(each, "Each of its bounds") for each in list(bounds)[len(ends) :])
         return build(*ends, *numbers)
-    except InputError as error:
-        raise InputError(f"Input {name!r}: {error}") from None
 
 
 def _triangular(*bounds: float) -> Triangular:

@@ -18,6 +18,7 @@ from tailsens._inputs.marginals.derived import affine
 from tailsens._inputs.marginals.discrete import MAX_ATOMS, atoms
 from tailsens._inputs.marginals.marginal import Gaussian, Marginal
 
+_LARGEST_WHOLE = 2**53  # beyond it, a float cannot tell one whole number from the next
 _FROZEN = ("ppf", "isf", "cdf", "sf", "support", "mean", "std")
 
 
@@ -67,7 +68,7 @@ def _listed(theirs: Any) -> Marginal:
     low, high = theirs.support()
     middle = float(theirs.median())
     reach = 16
-    while reach < MAX_ATOMS:
+    while reach < MAX_ATOMS and abs(middle) < _LARGEST_WHOLE:  # nor if the median is NaN
         values = np.arange(max(low, middle - reach), min(high, middle + reach) + 1)
         masses = theirs.pmf(values)
         if (values[0] == low or masses[0] < 1e-25) and (values[-1] == high or masses[-1] < 1e-25):

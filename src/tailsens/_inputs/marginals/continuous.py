@@ -50,6 +50,11 @@ class QuantileFunction(Marginal):
         return Moments(float(self.functions.mean()), float(self.functions.std()))
 
 
+def std_of_logarithm(cov: float) -> float:
+    """Of a lognormal variable with this coefficient of variation."""
+    return math.sqrt(math.log1p(cov**2))
+
+
 def lognormal(mean: float, std: float, log_std: float, bounded: bool = True) -> Marginal:
     """mean + scale·(exp(s·z − s²/2) − 1), where `bounded` says that scale is the mean itself."""
     scale = math.copysign(std / math.sqrt(math.expm1(log_std**2)), log_std)

@@ -157,7 +157,8 @@ class Extreme(Derived):
         last, step, growth = self._far_tail
         with np.errstate(all="ignore"):
             beyond = _DEEPEST * scipy.special.inv_boxcox((values - last) / step, growth)
-        unbounded = np.isinf(self.parent.support[self.side < 0])
+        low, high = self.parent.support
+        unbounded = np.isinf(high if self.side < 0 else low)
         depths = np.where(np.isinf(depths) & (beyond > _DEEPEST) & unbounded, beyond, depths)
         return self.side * scipy.special.ndtri_exp(-self.count * depths)
 

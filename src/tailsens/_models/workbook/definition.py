@@ -84,24 +84,24 @@ class Workbook(Definition):
         if not isinstance(path, (str, os.PathLike)) or "\0" in str(path):
             raise InputError(f"A Workbook needs the path of a file, but got {path!r:.60}.")
         self._path = Path(os.path.expanduser(path)).absolute()  # noqa: PTH111
-        self._given = _read_places(inputs, "inputs"), _read_places(outputs, "outputs")
+        self._inputs = _read_places(inputs, "inputs")
+        self._outputs = _read_places(outputs, "outputs")
         self._notices: tuple[Diagnostic, ...] | None = None
         with self._named():
             self._contents = read_contents(self._path)
-            self._written = self._locate(self._given[0], "The input")
-            self._read = self._wanted = self._locate(self._given[1], "The output")
+            self._written = self._locate(self._inputs, "The input")
+            self._read = self._wanted = self._locate(self._outputs, "The output")
             _refuse_shared(self._written)
             with suppress(VaryingError):  # it may turn out to be a constant
                 self._notices = self._examine({})
 
     def __repr__(self) -> str:
-        inputs, outputs = self._given
-        return f"Workbook({self._path.name!r}, inputs={inputs}, outputs={outputs})"
+        return f"Workbook({self._path.name!r}, inputs={self._inputs}, outputs={self._outputs})"
 
     @property
     def _identity(self) -> dict[str, Any]:
         """What a run store knows it by, where a user's function holds it."""
-        return {"workbook": self._path, "inputs": self._given[0], "outputs": self._given[1]}
+        return {"workbook": self._path, "inputs": self._inputs, "outputs": self._outputs}
 
     def _giving(self, outputs: Sequence[str]) -> Workbook:
         """The same with these outputs alone."""

@@ -121,24 +121,26 @@ class Evaluation:
                 each.number is self.book.nan for each in lost
             ):
                 raise Refusal("makes a range from something that is no reference to cells")
-            return self.book.number(self.book.nan, *lost)
+            return self.book.error_from(*lost)
         start, end = (min, max) if symbol == ":" else (max, min)
         top, left = start(first.top, second.top), start(first.left, second.left)
         height = end(first.bottom, second.bottom) - top + 1
         width = end(first.right, second.right) - left + 1
         if first.sheet != second.sheet or min(height, width) < 1:
-            return self.book.constant(Error.OTHER)
+            return self.book.error
         return self._range((first.sheet, top, left, height, width))
 
     def _call(self, call: Call) -> Operand:
         if call.name in _FORMS:
             return _FORMS[call.name](self, call.arguments)
         if call.name in ("ROW", "COLUMN") and not call.arguments:
-            return self.book.constant(float(self.here[1 if call.name == "ROW" else 2]))
+            return self.book.constant(
+                float(self.here.row if call.name == "ROW" else self.here.column)
+            )
         if (function := FUNCTIONS.get(call.name)) is None:
             raise self._unknown(call.name)
         if (kinds := function.kinds(len(call.arguments))) is None:
-            raise Refusal(f"gives {call.name} {len(call.arguments)} arguments, which it can't take")
+            raise _miscounted(call.name, call.arguments)
         codes = [
             part
             for kind, code in zip(kinds, call.arguments, strict=True)
@@ -148,7 +150,7 @@ class Evaluation:
         arguments = list(map(self._argument, kinds, codes))
         for kind, argument in zip(kinds, arguments, strict=True):
             if kind in "ar" and isinstance(argument, Value) and argument.number is self.book.nan:
-                return self.book.number(self.book.nan, argument)
+                return self.book.error_from(argument)
             if kind == "r" and not isinstance(argument, Range):
                 raise Refusal(f"gives {call.name} something other than a range of cells")
         arguments = [
@@ -191,10 +193,10 @@ class Evaluation:
     def _intersected(self, operand: Operand) -> Operand:
         if not isinstance(operand, Range):
             return operand
-        down = (self.here.row - operand.top) * (operand.height > 1)
-        across = (self.here.column - operand.left) * (operand.width > 1)
+        down = self.here.row - operand.top if operand.height > 1 else 0
+        across = self.here.column - operand.left if operand.width > 1 else 0
         is_inside = 0 <= down < operand.height and 0 <= across < operand.width
-        return operand.part(down, across, 1, 1) if is_inside else self.book.constant(Error.OTHER)
+        return operand.part(down, across, 1, 1) if is_inside else self.book.error
 
     def _unknown(self, name: str) -> Refusal:
         if name in _VOLATILE:
@@ -220,7 +222,7 @@ class Evaluation:
     def _switch(self, arguments: Sequence[Code]) -> Operand:
         """SWITCH(x, a, 1, 2) is IFS(x=a, 1, TRUE, 2)."""
         if len(arguments) < 3:
-            raise Refusal(f"gives SWITCH {len(arguments)} arguments, which it can't take")
+            raise _miscounted("SWITCH", arguments)
         wanted, *cases = (each or (Constant(None),) for each in arguments)
         default = [(Constant(True),), cases.pop()] if len(cases) % 2 else []
         cases[::2] = [(*wanted, *key, "=") for key in cases[::2]]
@@ -232,12 +234,12 @@ class Evaluation:
         On a sheet with a filter at work, Excel takes every hidden row for one that is filtered out.
         """
         if len(arguments) < 2:
-            raise Refusal(f"gives SUBTOTAL {len(arguments)} arguments, which it can't take")
+            raise _miscounted("SUBTOTAL", arguments)
         contents = self.source.contents
         number = self.value(self.run(arguments[0]))
         skips_hidden, which = divmod(self.book.known(number.number), 100)
         if skips_hidden not in (0, 1) or not 1 <= which < len(SUBTOTALS) + 1:
-            return self.book.number(self.book.nan, number)
+            return self.book.error_from(number)
 
         def is_skipped(cell: Address) -> bool:
             if (cell.sheet, cell.row) in contents.hidden_rows and (
@@ -251,7 +253,7 @@ class Evaluation:
         for code in arguments[1:]:
             cells = self._argument("r", code)
             if isinstance(cells, Value) and cells.number is self.book.nan:
-                return self.book.number(self.book.nan, cells)
+                return self.book.error_from(cells)
             if not isinstance(cells, Range):
                 raise Refusal("gives SUBTOTAL something other than a range of cells")
             self.book.spend(cells.height * cells.width)
@@ -267,11 +269,7 @@ class Evaluation:
             return self.book.constant(text if isinstance(text, Error) else Error.OTHER)
         code = parser.parse(text)
         is_reference = len(code) == 1 and isinstance(code[0], (Cells, Named))
-        return (
-            replace(self, shift=(0, 0)).run(code)
-            if is_reference
-            else self.book.constant(Error.OTHER)
-        )
+        return replace(self, shift=(0, 0)).run(code) if is_reference else self.book.error
 
     def _single(self, arguments: Sequence[Code]) -> Operand:
         """The operator @, as files hold it."""
@@ -283,7 +281,7 @@ class Evaluation:
             formula = self.source.contents.formulas.get(Address(cell.sheet, cell.top, cell.left))
             if formula and formula.shape:
                 return cell.part(0, 0, *formula.shape)
-        return self.book.constant(Error.OTHER)
+        return self.book.error
 
 
 _FORMS = {
@@ -295,6 +293,10 @@ _FORMS = {
     "ANCHORARRAY": Evaluation._spilled,
 }
 """The functions that need more than their arguments' values."""
+
+
+def _miscounted(function: str, arguments: Sequence[Code]) -> Refusal:
+    return Refusal(f"gives {function} {len(arguments)} arguments, which it can't take")
 
 
 def _united(operands: Any) -> Array:

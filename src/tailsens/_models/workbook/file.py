@@ -9,7 +9,6 @@ from __future__ import annotations
 import datetime
 import hashlib
 import io
-import math
 import re
 import zipfile
 from collections.abc import Iterator
@@ -223,12 +222,12 @@ class _Reader:
         """The file gives the formula of an array in its first cell alone."""
         sheet, top, left = formula.origin
         _, _, right, bottom = range_boundaries(block) if block else (left, top, left, top)
-        shape = max(bottom - top + 1, 1), max(right - left + 1, 1)
-        self._array_cells += math.prod(shape)
+        height, width = max(bottom - top + 1, 1), max(right - left + 1, 1)
+        self._array_cells += height * width
         _require(self._array_cells <= MAX_CELLS, f"has more than {MAX_CELLS:,} filled cells")
-        formula = formula._replace(shape=shape)
-        for row in range(top, top + shape[0]):
-            for column in range(left, left + shape[1]):
+        formula = formula._replace(shape=(height, width))
+        for row in range(top, top + height):
+            for column in range(left, left + width):
                 self._formulas[_address(sheet, row, column)] = formula
 
     def _tables(self, sheet: str, part: str) -> Iterator[tuple[str, Table]]:

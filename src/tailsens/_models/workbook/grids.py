@@ -128,7 +128,8 @@ def column_of(grid: Grid, place: int) -> Grid:
 
 def element(calculator: Calculator, array: Array, row: int, column: int) -> Value:
     """A single row or column repeats. Beyond any other array's end lies #N/A."""
-    row, column = row * (array.height > 1), column * (array.width > 1)
+    row = row if array.height > 1 else 0
+    column = column if array.width > 1 else 0
     is_inside = row < array.height and column < array.width
     return (
         array.values[row * array.width + column]

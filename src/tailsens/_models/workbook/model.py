@@ -153,11 +153,16 @@ def identity_of(
     sheets = defaultdict(list)
     for cell in sorted(x for x in compiler.values if isinstance(x, Address) and x not in given):
         if formula := contents.formulas.get(cell):
-            content: object = (formula.text, *formula.origin[1:], formula.shape)
+            content: object = (
+                formula.text,
+                formula.origin.row,
+                formula.origin.column,
+                formula.shape,
+            )
         elif isinstance(content := contents.values.get(cell), Error):
             content = [content is Error.MISSING]
         if content is not None:
-            sheets[f"the sheet {cell.sheet}"].append((*cell[1:], content))
+            sheets[f"the sheet {cell.sheet}"].append((cell.row, cell.column, content))
     names = sorted((x.sheet or "", x.text, contents.names[x]) for x in compiler.names_used)
     circumstances = sorted(compiler.book.circumstances)
     return {

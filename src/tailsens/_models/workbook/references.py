@@ -27,8 +27,10 @@ _SPECIFIER = re.compile(r"\[((?:'.|[^]['])*)\]")
 
 def blocks_of(cells: Cells, contents: Contents, sheet: str, shift: tuple[int, int]) -> list[Block]:
     """One a sheet, as in Jan:Mar!B2. Whole rows and columns end where the workbook's cells do."""
-    top, height = _span(cells.rows, shift[0], LAST_ROW, contents.extent[0])
-    left, width = _span(cells.columns, shift[1], LAST_COLUMN, contents.extent[1])
+    down, across = shift
+    used_rows, used_columns = contents.extent
+    top, height = _span(cells.rows, down, LAST_ROW, used_rows)
+    left, width = _span(cells.columns, across, LAST_COLUMN, used_columns)
     sheets = [contents.sheet(each) for each in cells.sheet.split(":")] if cells.sheet else [sheet]
     if len(sheets) > 1:
         order = list(contents.sheets.values())
@@ -39,11 +41,8 @@ def blocks_of(cells: Cells, contents: Contents, sheet: str, shift: tuple[int, in
 
 def _span(ends: tuple[Coordinate, ...], shift: int, last: int, used: int) -> tuple[int, int]:
     """A relative reference wraps round the sheet's edge, as those of defined names rely on."""
-    numbers = [(each.number + shift * each.is_relative - 1) % last + 1 for each in ends] or [
-        1,
-        last,
-    ]
-    first, end = min(numbers), max(numbers)
+    numbers = [(each.number + (shift if each.is_relative else 0) - 1) % last + 1 for each in ends]
+    first, end = min(numbers, default=1), max(numbers, default=last)
     return first, (max(used, first) if end == last else end) - first + 1
 
 

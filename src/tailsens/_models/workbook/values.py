@@ -28,7 +28,9 @@ NUMBER, BOOLEAN, BLANK, TEXT = range(4)
 """The types. Each text is a type of its own, numbered from TEXT."""
 
 _CONTINUOUS = (np.add, np.subtract, np.multiply, np.divide, np.negative, np.sqrt, np.abs, np.log)
-_NUMERIC_TEXT = re.compile(r" *([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?) *(%?) *")
+_NUMERIC_TEXT = re.compile(
+    r" *(?P<number>[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?) *(?P<percent>%?) *"
+)
 
 
 MAX_STEPS = 2_000_000  # operations and cells read, in compiling one workbook
@@ -124,6 +126,7 @@ class Calculator:
         self.assumed: dict[Node, float] = {}
         self.texts: dict[int, str] = {}
         self._constants: dict[tuple[type, Literal], Value] = {}
+        self.error = self.constant(Error.OTHER)
         self.omitted = replace(self.constant(None))
 
     def constant(self, literal: Literal) -> Value:
@@ -134,6 +137,10 @@ class Calculator:
     def number(self, node: Node, *sources: Value) -> Value:
         """A number computed from the `sources`, whose #N/A it passes on."""
         return self.passing_on(self._typed(node, NUMBER), *sources)
+
+    def error_from(self, *sources: Value) -> Value:
+        """An error in every run, which is #N/A where the first error among the `sources` is."""
+        return self.number(self.nan, *sources)
 
     def boolean(self, node: Node, *sources: Value) -> Value:
         self.outcomes[node] = (0, 1, math.nan)
@@ -160,6 +167,10 @@ class Calculator:
             if (own := case(each)) is not node:
                 node = self.apply(self.bound(numerics.where_equal, each), value.type, own, node)
         return node
+
+    def has_type(self, value: Value, is_wanted: Callable[[int], bool]) -> Node:
+        """1 in the runs where its type is a wanted one, and 0 in the others."""
+        return self.by_type(value, lambda each: self.one if is_wanted(each) else self.zero)
 
     def number_if(self, value: Value, kind: int) -> Node:
         """Its number in the runs where it has this type, and NaN in the others."""
@@ -208,8 +219,10 @@ class Calculator:
             )
 
         def merged(field: str, operation: operations.Operation, lost: Node) -> Node:
-            pair = getattr(yes, field), getattr(no, field)
-            return lost if pair[0] is pair[1] is lost else self.apply(operation, condition, *pair)
+            first, second = getattr(yes, field), getattr(no, field)
+            if first is second is lost:
+                return lost
+            return self.apply(operation, condition, first, second)
 
         return self._merged(
             merged("number", operations.select, self.nan),
@@ -319,7 +332,7 @@ class Calculator:
             kind = BLANK if literal is None else BOOLEAN if isinstance(literal, bool) else NUMBER
             return self._typed(self.graph.constant(float(literal or 0)), kind)
         if len(literal) > LONGEST_TEXT:
-            return self.constant(Error.OTHER)
+            return self.error
         self.spend(len(literal) // 100)
         self.texts[kind := TEXT + len(self.texts)] = literal
         return self._typed(self.graph.constant(text_as_number(literal)), kind)
@@ -328,4 +341,4 @@ class Calculator:
 def text_as_number(text: str) -> float:
     """NaN for text that is no number. A decimal comma is none, since it depends on the locale."""
     match = _NUMERIC_TEXT.fullmatch(text) if len(text) < 100 else None
-    return float(match[1]) / (100 if match[2] else 1) if match else math.nan
+    return float(match["number"]) / (100 if match["percent"] else 1) if match else math.nan

@@ -103,8 +103,8 @@ def _draw(view: View, rows: Sequence[Cells], ax: Axes) -> style.Legend:
         colour, dashes = looks.get(stage, looks["after"])
         peak = max(row["density"] for row in own) or 1
         scaled = [row | {"density": row["density"] / peak} for row in own]
-        ends = [own[k] | {"density": 0} for k in (0, -1)]
-        density.fill(ax, [ends[0], *scaled, ends[1]], colour, dashes)
+        start, end = [own[k] | {"density": 0} for k in (0, -1)]
+        density.fill(ax, [start, *scaled, end], colour, dashes)
         legend[f"{stage} the evidence"] = ax.lines[-1]
     density.finish(ax, view.with_unit(name, style.LONG_NAME))
     ax.set_ylabel("relative density")

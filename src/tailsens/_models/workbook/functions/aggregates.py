@@ -15,7 +15,6 @@ import numpy as np
 
 from tailsens._core.arrays import Floats
 from tailsens._models.formula.graph import Node
-from tailsens._models.workbook.contents import Error
 from tailsens._models.workbook.functions.logic import is_valid
 from tailsens._models.workbook.grids import Function, Grid, Operand, tested
 from tailsens._models.workbook.values import (
@@ -158,19 +157,17 @@ def _is_number(book: Calculator, value: Value, is_direct: bool) -> Node:
 
 
 def _is_filled(book: Calculator, value: Value, is_direct: bool) -> Node:
-    if is_direct:
-        return book.one
-    return book.by_type(value, lambda each: book.zero if each == BLANK else book.one)
+    return book.one if is_direct else book.has_type(value, lambda each: each != BLANK)
 
 
 def _is_empty(book: Calculator, value: Value, _: bool) -> Node:
     empty = (BLANK, *book.constant("").types)
-    return book.by_type(value, lambda each: book.one if each in empty else book.zero)
+    return book.has_type(value, lambda each: each in empty)
 
 
 def _sum_of_products(book: Calculator, *grids: Grid) -> Value:
     if len({(each.height, each.width) for each in grids}) > 1:
-        return book.constant(Error.OTHER)
+        return book.error
     columns = [_numbers(book, terms_of(book, [each]), book.zero, False) for each in grids]
     products = (reduce(partial(book.apply, np.multiply), x) for x in zip(*columns, strict=True))
     return book.number(add_up(book, products), *(x for each in grids for x in each.values))

@@ -36,7 +36,7 @@ def _adding(operation: np.ufunc, book: Calculator, x: Value, y: Value) -> Value:
 
 def divide(book: Calculator, x: Value, y: Value) -> Value:
     if y.number.is_constant and y.number.value == 0:
-        return book.number(book.nan, x)
+        return book.error_from(x)
     return book.calculate(np.divide, x, book.strict(y))
 
 

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from tailsens._models.formula.graph import Node
-from tailsens._models.workbook.contents import Error
 from tailsens._models.workbook.functions.aggregates import (
     BASIC,
     Aggregate,
@@ -62,7 +61,7 @@ def _where_all(aggregate: Aggregate, book: Calculator, cells: Range | None, *tes
     ranges = tests[::3]
     criteria = list(map(partial(_criterion, book), tests[1::3], tests[2::3]))
     if len({(each.height, each.width) for each in (cells or ranges[0], *ranges)}) > 1:
-        return book.constant(Error.OTHER)
+        return book.error
     rows = list(zip(*(each.values for each in ranges), strict=True))
     terms = terms_of(book, [cells] if cells else [book.constant(1.0)] * len(rows))
     for k, row in enumerate(rows):

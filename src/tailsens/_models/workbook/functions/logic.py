@@ -29,12 +29,12 @@ def choose_if(book: Calculator, test: Value, yes: Lazy, no: Lazy | None = None) 
         first, second = map(as_single, operands)
         if first and second:
             value = book.passing_on(book.select(condition, first, second), test)
-            kinds = [directness(book, each) for each in operands]
-            if kinds[0] is kinds[1]:
-                return handed_on(book, value, kinds[0])
-            return handed_on(book, value, book.apply(numerics.select_or_zero, condition, *kinds))
+            is_direct, otherwise = (directness(book, each) for each in operands)
+            if is_direct is not otherwise:
+                is_direct = book.apply(numerics.select_or_zero, condition, is_direct, otherwise)
+            return handed_on(book, value, is_direct)
     outcome = book.known(condition)  # whole ranges are chosen case by case
-    return book.number(book.nan, test) if np.isnan(outcome) else branches[outcome == 0]()
+    return book.error_from(test) if np.isnan(outcome) else branches[outcome == 0]()
 
 
 def _ifs(book: Calculator, *pairs: Any) -> Operand:
@@ -54,9 +54,7 @@ def _choose(book: Calculator, index: Value, *options: Lazy) -> Operand:
                 is_direct = book.apply(np.fmax, book.choose(index, kinds).number, book.zero)
             return handed_on(book, book.choose(index, values), is_direct)
     place = book.known(index.number)
-    return (
-        options[int(place) - 1]() if 1 <= place < len(options) + 1 else book.number(book.nan, index)
-    )
+    return options[int(place) - 1]() if 1 <= place < len(options) + 1 else book.error_from(index)
 
 
 def _unless(test: Callable[[Calculator, Value], Node]) -> Function:
@@ -75,7 +73,7 @@ def _connective(combine: Callable[[np.ndarray, np.ndarray], np.ndarray], start: 
 
     def build(book: Calculator, *operands: Operand) -> Value:
         def takes_part(value: Value, is_direct: bool) -> Node:
-            return book.one if is_direct else _has_type(book, value, lambda x: x <= BOOLEAN)
+            return book.one if is_direct else book.has_type(value, lambda x: x <= BOOLEAN)
 
         result = book.constant(start).number
         counted = book.zero
@@ -88,10 +86,6 @@ def _connective(combine: Callable[[np.ndarray, np.ndarray], np.ndarray], start: 
         return book.boolean(book.graph.select(counted, result, book.nan), *sources)
 
     return Function(build, "o", repeated="o")
-
-
-def _has_type(book: Calculator, value: Value, is_wanted: Callable[[int], bool]) -> Node:
-    return book.by_type(value, lambda each: book.one if is_wanted(each) else book.zero)
 
 
 def is_valid(book: Calculator, value: Value, kind: int) -> Node:
@@ -143,9 +137,9 @@ FUNCTIONS = {
     "ISERR": _test(lambda book, value: book.apply(np.subtract, book.failed(value), value.missing)),
     "ISNUMBER": _test(lambda book, value: is_valid(book, value, NUMBER)),
     "ISLOGICAL": _test(lambda book, value: is_valid(book, value, BOOLEAN)),
-    "ISBLANK": _test(lambda book, value: _has_type(book, value, lambda x: x == BLANK)),
-    "ISTEXT": _test(lambda book, value: _has_type(book, value, lambda x: x >= TEXT)),
-    "ISNONTEXT": _test(lambda book, value: _has_type(book, value, lambda x: x < TEXT)),
+    "ISBLANK": _test(lambda book, value: book.has_type(value, lambda x: x == BLANK)),
+    "ISTEXT": _test(lambda book, value: book.has_type(value, lambda x: x >= TEXT)),
+    "ISNONTEXT": _test(lambda book, value: book.has_type(value, lambda x: x < TEXT)),
     "ISEVEN": _parity(0),
     "ISODD": _parity(1),
 }

@@ -42,23 +42,22 @@ def index(
     """0 stands for a whole row or column. A part is a range only where its place is known."""
     if column is None:
         row, column = (book.constant(1.0), row) if grid.height == 1 else (row, book.constant(0.0))
-    sources = (row, column)
-    sizes = (grid.height, grid.width)
-    starts = [0, 0]
-    counts = list(sizes)
-    varying: list[Value | None] = [None, None]
-    for axis, value in enumerate(sources):
-        if not (as_range or value.number.is_constant):
-            varying[axis] = value
-        elif not 0 <= (place := book.known(value.number)) < sizes[axis] + 1:
-            return book.number(book.nan, *sources)
-        elif place >= 1:
-            starts[axis], counts[axis] = int(place) - 1, 1
-    grid = grid.part(starts[0], starts[1], counts[0], counts[1])
-    if varying[0]:
+
+    def extent(place: Value, size: int) -> range | None:
+        """The rows or the columns that are needed; None if the place lies outside."""
+        if not (as_range or place.number.is_constant):
+            return range(size)
+        if not 0 <= (number := book.known(place.number)) < size + 1:
+            return None
+        return range(int(number) - 1, int(number)) if number >= 1 else range(size)
+
+    if (down := extent(row, grid.height)) is None or (across := extent(column, grid.width)) is None:
+        return book.error_from(row, column)
+    grid = grid.part(down.start, across.start, len(down), len(across))
+    if not (as_range or row.number.is_constant):
         columns = (column_of(grid, k).values for k in range(grid.width))
         grid = Array(1, grid.width, [book.choose(row, each) for each in columns])
-    if varying[1]:
+    if not (as_range or column.number.is_constant):
         rows = (row_of(grid, k).values for k in range(grid.height))
         grid = Array(grid.height, 1, [book.choose(column, each) for each in rows])
     return grid
@@ -74,7 +73,7 @@ def _in_table(
 ) -> Operand:
     mode = book.known(book.truth(is_sorted)) if is_sorted else 1
     if math.isnan(mode) or line.number.value < 1:
-        return book.number(book.nan, wanted, line)
+        return book.error_from(wanted, line)
     keys = (column_of if is_vertical else row_of)(table, 0).values
     found = position(book, wanted, keys, _ASCENDING if mode else _EXACTLY)
     return index(book, table, *((found, line) if is_vertical else (line, found)))
@@ -101,7 +100,7 @@ def _xmatch(
     kind, direction = _option(book, mode, 0), _option(book, way, 1)
     relation = {0.0: EXACT, 2.0: EXACT, -1.0: AT_MOST, 1.0: AT_LEAST}.get(kind)
     if not relation or abs(direction) not in (1, 2) or not _is_line(keys):
-        return book.constant(Error.OTHER)
+        return book.error
     search = Search(relation, takes_last=direction == -1, has_wildcards=kind == 2)
     return position(book, wanted, keys.values, search)
 
@@ -117,7 +116,7 @@ def _xlookup(
     is_vertical = keys.width == 1 and results.height == keys.height
     whole = book.constant(0.0)
     if not is_vertical and (keys.height > 1 or results.width != keys.width):
-        return book.constant(Error.OTHER)
+        return book.error
     found = _xmatch(book, wanted, keys, *modes)
     result = index(book, results, *((found, whole) if is_vertical else (whole, found)))
     if otherwise is None or otherwise is book.omitted:
@@ -130,13 +129,13 @@ def _offset(book: Calculator, cells: Range, *given: Value) -> Operand:
     defaults = (0, 0, cells.height, cells.width)
     numbers = [*map(partial(_option, book), given, defaults), *defaults[len(given) :]]
     if not all(map(math.isfinite, numbers)):
-        return book.number(book.nan, *given)
+        return book.error_from(*given)
     moved = cells.part(*map(int, numbers))
     if min(moved.height, moved.width) < 0:
         raise Refusal("gives OFFSET a negative height or width, which Excel does not define")
     is_inside = 1 <= moved.top <= moved.bottom <= LAST_ROW
     is_inside &= 1 <= moved.left <= moved.right <= LAST_COLUMN
-    return moved if is_inside else book.constant(Error.OTHER)
+    return moved if is_inside else book.error
 
 
 def _numbering(of: Callable[[Range], tuple[int, int, int]]) -> Function:

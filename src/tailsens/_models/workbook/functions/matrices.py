@@ -40,7 +40,7 @@ def _transpose(book: Calculator, grid: Grid) -> Array:
 
 def _product(book: Calculator, left: Grid, right: Grid) -> Operand:
     if left.width != right.height:
-        return book.constant(Error.OTHER)
+        return book.error
     book.spend(left.height * right.width)
     rows = [_numbers(book, row_of(left, k)) for k in range(left.height)]
     columns = [_numbers(book, column_of(right, k)) for k in range(right.width)]
@@ -52,7 +52,9 @@ def _eliminated(book: Calculator, grid: Grid) -> tuple[list[list[Node]], Node]:
     """The inverse and the determinant, by Gauss-Jordan elimination with partial pivoting."""
     if (size := grid.height) > LARGEST_INVERSE:
         raise Refusal(f"inverts a matrix of {size} rows, and the limit is {LARGEST_INVERSE}")
-    apply, select, determinant = book.apply, book.graph.select, book.one
+    apply = book.apply
+    select = book.graph.select
+    determinant = book.one
     rows = [
         _numbers(book, row_of(grid, i)) + [book.one if i == j else book.zero for j in range(size)]
         for i in range(size)
@@ -84,13 +86,16 @@ def _times(determinant: Floats, pivot: Floats) -> Floats:
 
 def _inverse(book: Calculator, grid: Grid) -> Operand:
     if grid.height != grid.width:
-        return book.constant(Error.OTHER)
+        return book.error
     rows, _ = _eliminated(book, as_array(grid))
     return Array(grid.height, grid.width, [book.number(x) for row in rows for x in row])
 
 
 def _determinant(book: Calculator, grid: Grid) -> Value:
-    return book.number(_eliminated(book, grid)[1] if grid.height == grid.width else book.nan)
+    if grid.height != grid.width:
+        return book.error
+    _, determinant = _eliminated(book, grid)
+    return book.number(determinant)
 
 
 def _line(book: Calculator, ys: Grid, xs: Grid, at: Value | None = None) -> Value:

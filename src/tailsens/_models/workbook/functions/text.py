@@ -40,7 +40,7 @@ def _textual(function: Callable[..., Literal], required: str, optional: str = ""
             if isinstance(literal := book.literal(value), Error):
                 return book.constant(literal)
             if kind == "n" and not 0 <= book.known(value.number) < math.inf:
-                return book.constant(Error.OTHER)
+                return book.error
             arguments.append(as_text(literal) if kind == "t" else int(book.known(value.number)))
         return book.constant(function(*arguments))
 
