@@ -177,6 +177,18 @@ def test_a_series_system_does_not_repeat_the_design_points_of_its_modes():
     assert re.findall(r"Design point of (\w+)", str(result)) == ["u", "v"]
 
 
+@pytest.mark.parametrize(
+    ("system", "expected"),
+    [("series", ["g0", "g1", "g2", "g3"]), ("parallel", ["system", "g0", "g1", "g2", "g3"])],
+)
+def test_of_modes_that_are_not_shown_a_system_prints_only_its_nearest_point(system, expected):
+    def modes(a):
+        return {f"g{k}": 2 + k / 5 - a for k in range(6)}
+
+    result = ts.analyze_failure(modes, {"a": ts.Normal(0, 1)}, system=system, tol=0.2, rng=1)
+    assert re.findall(r"Design point of (\w+)", str(result)) == expected
+
+
 def test_a_target_that_was_not_met_is_not_called_a_solution():
     record = example("frame")._record.saying(remark("doubt", "target_not_met", "It jumps."))
     assert "No k was found to give the system's β = 3.8." in printed(ts.Result(record))

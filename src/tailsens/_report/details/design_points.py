@@ -43,16 +43,26 @@ def tables(view: View) -> Iterator[TextTable]:
         return
     by_output = view.by_output("design_points")
     most = view.limits.interactions
-    of_modes = [
-        _values(p) for own, rows in by_output if own.subject != SYSTEM for p in _points(rows)
-    ]
+    shown = _of_modes([row for _, rows in by_output for row in rows])
+    of_any_mode = _of_modes(view.rows("design_points"))
     for own, rows in by_output:
         points = _points(rows)
-        if own.subject == SYSTEM:  # in series, it fails where one of its modes does
-            points = [point for point in points if _values(point) not in of_modes]
+        if own.subject == SYSTEM:
+            # In series, it fails where one of its modes does. Were the points of the modes that
+            # there is no room for listed here, the least important would come first.
+            nearest, *others = points
+            points = [point for point in others if _values(point) not in of_any_mode]
+            if _values(nearest) not in shown:
+                points.insert(0, nearest)
         if len({row["alpha"] for row in rows}) > most:  # a curve, not a design
             points = [point for point in points if point[0]["alpha"] is None]
         yield from (_table(own, point) for point in points[:most])
+
+
+def _of_modes(rows: Sequence[Cells]) -> list[dict[str, str]]:
+    """The values at each design point of every output but the system."""
+    by_mode = grouped((row for row in rows if row["output"] != SYSTEM), lambda row: row["output"])
+    return [_values(point) for own in by_mode.values() for point in _points(own)]
 
 
 def _values(point: Sequence[Cells]) -> dict[str, str]:
