@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 from tailsens._core.errors import InputError, finite_number
 from tailsens._core.grouping import grouped
-from tailsens._files.atomic import FilePath, write_whole
+from tailsens._core.paths import FilePath
+from tailsens._files.atomic import write_whole
 from tailsens._files.result import read_result, result_json
 from tailsens._records.records import Record, Table
 from tailsens._records.sweeps import part_at

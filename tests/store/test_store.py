@@ -406,3 +406,9 @@ def test_a_store_is_opened_by_its_plain_path(store, monkeypatch):
         run(z_values(3))
     assert len(read_store(store)[0].outputs["y"]) == 3
     assert opened == [store, store]
+
+
+def test_a_name_that_begins_with_a_tilde_and_is_no_home_is_a_plain_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ts.analyze(lambda a: a, {"a": ts.Normal(0, 1)}, alpha=0.1, max_runs=20, store="~runs.db")
+    assert (tmp_path / "~runs.db").is_file()

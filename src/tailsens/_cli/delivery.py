@@ -11,7 +11,7 @@ from pathlib import Path
 
 from tailsens._cli.console import INTERRUPTED, say, show, working
 from tailsens._core.errors import InputError
-from tailsens._files.atomic import as_path
+from tailsens._core.paths import as_path
 from tailsens._records.records import Record
 from tailsens._report.text import as_text, warning_lines
 from tailsens._result import Result

@@ -7,14 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from tailsens._core.errors import InputError
-
-FilePath = str | os.PathLike[str]
-
-
-def as_path(path: FilePath) -> Path:
-    if not isinstance(path, (str, os.PathLike)) or "\0" in str(path):
-        raise InputError(f"Expected the path of a file, but got {path!r:.60}.")
-    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises for an unknown user)
+from tailsens._core.paths import FilePath, as_path
 
 
 def write_whole(path: FilePath, content: str | bytes) -> None:

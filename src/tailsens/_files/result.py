@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from tailsens._core.errors import InputError
-from tailsens._files.atomic import FilePath, as_path
+from tailsens._core.paths import FilePath, as_path
 from tailsens._files.text import read_text
 from tailsens._records.diagnostics import Diagnostic
 from tailsens._records.records import DETAIL_COLUMNS, SWEPT, Record, Table

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tailsens._core.errors import InputError, suggestion
-from tailsens._files.atomic import FilePath, as_path
+from tailsens._core.paths import FilePath, as_path
 
 # UTF-32's marks begin like UTF-16's, so they come first.
 _MARKS = {

@@ -52,6 +52,13 @@ _FORMS: dict[str, Form] = {
 }
 
 
+class _Part(NamedTuple):
+    """The outputs of those runs of a batch that are in these `columns`."""
+
+    columns: slice | Ints
+    outputs: Mapping[str, Floats]
+
+
 class _Suspect(NamedTuple):
     """The last block of runs that raised, while its parts are tried to find the run at fault."""
 
@@ -113,21 +120,19 @@ class FunctionModel(Model):
         with np.errstate(all="ignore"):  # runs that are not finite are weighed and reported later
             parts = list(run(values, failures))
         if not failures:
-            return parts[0][1]
+            return parts[0].outputs
         if (raised := current_supervision().raised) is None:
             raise failures[min(failures)].as_error(self._place(values[:, min(failures)]))
         raised |= failures
         if not parts:
             raise EveryRunRaised
-        names = tuple(parts[0][1])
+        names = tuple(parts[0].outputs)
         outputs = np.full((len(names), values.shape[1]), np.nan)
         for columns, part in parts:
             outputs[:, columns] = stacked(part, names)
         return dict(zip(names, outputs, strict=True))
 
-    def _run_singly(
-        self, values: Floats, failures: dict[int, Failure]
-    ) -> Iterator[tuple[slice | Ints, Mapping[str, Floats]]]:
+    def _run_singly(self, values: Floats, failures: dict[int, Failure]) -> Iterator[_Part]:
         runs = []
         for column, run in enumerate(values.T.tolist()):
             try:
@@ -136,11 +141,9 @@ class FunctionModel(Model):
                 failures[column] = self._failure(error, len(failures))
         if runs:
             columns = np.delete(np.arange(values.shape[1]), list(failures))
-            yield columns, self._outputs(gathered(runs), len(runs))
+            yield _Part(columns, self._outputs(gathered(runs), len(runs)))
 
-    def _run_together(
-        self, values: Floats, failures: dict[int, Failure]
-    ) -> Iterator[tuple[slice | Ints, Mapping[str, Floats]]]:
+    def _run_together(self, values: Floats, failures: dict[int, Failure]) -> Iterator[_Part]:
         """All at once or, if that raises, in blocks that halve at an exception and then grow again.
 
         Rare exceptions cost a few calls each, and frequent ones about a call a run.
@@ -160,7 +163,8 @@ class FunctionModel(Model):
                     continue
                 if isinstance(error, TypeError) and self._takes_numbers(values[:, start]):
                     raise self._not_vectorized(error, values[:, start]) from error
-                failures[start], suspect = self._failure(error, len(failures)), None
+                failures[start] = self._failure(error, len(failures))
+                suspect = None
             else:
                 if suspect and end >= suspect.end:  # the block raised, and none of its parts
                     raise self._not_vectorized(
@@ -169,7 +173,7 @@ class FunctionModel(Model):
                 outputs = self._outputs(returned, end - start)
                 if end - start < total:  # the next call may reuse the function's arrays
                     outputs = {name: column.copy() for name, column in outputs.items()}
-                yield slice(start, end), outputs
+                yield _Part(slice(start, end), outputs)
                 size = max((suspect.end - end) // 2, 1) if suspect else 2 * size
             start = end
 
@@ -260,7 +264,7 @@ class FunctionModel(Model):
         """A function of one input, misspelt, gets the (n, d) array and returns d columns."""
         if self.keywords is not None or not outputs == len(self.space.declared) > 1:
             return
-        if not self.parameters or self.parameters[0] in "xX":
+        if not self.parameters or self.parameters[0] in ("x", "X"):
             return
         name = self.parameters[0]
         known = {each.casefold(): each for each in self.space.names}

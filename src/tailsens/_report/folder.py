@@ -5,7 +5,8 @@ from functools import partial
 from pathlib import Path
 
 from tailsens._core.errors import InputError
-from tailsens._files.atomic import FilePath, as_path, write_whole
+from tailsens._core.paths import FilePath, as_path
+from tailsens._files.atomic import write_whole
 from tailsens._files.csv_text import csv_text
 from tailsens._files.result import result_json
 from tailsens._records.records import Record, Table

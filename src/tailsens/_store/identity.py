@@ -93,7 +93,8 @@ class _Walk:
     """Follows the user's code to all that it can reach, and stops at installed packages."""
 
     def __init__(self, ignored: Path, found: Fingerprint) -> None:
-        self._ignored, self._found = ignored, found
+        self._ignored = ignored
+        self._found = found
         self._home = ""  # the folder of the function in hand
         self._seen: dict[object, tuple[str, object]] = {}  # holds each value, to keep its id taken
 
@@ -107,9 +108,11 @@ class _Walk:
             # Compiled readers, as of HDF5 or Parquet, open `HERE / "k.h5"` unseen by any hook.
             yield from self.file(Path("" if os.path.isfile(value) else self._home, value), place)
         elif key in self._seen:
-            yield place, ("as", self._seen[key][0])
+            first_place, _ = self._seen[key]
+            yield place, ("as", first_place)
         elif name := _public_name(value):
-            self._seen[key], self._found.ours[place] = (place, value), name
+            self._seen[key] = place, value
+            self._found.ours[place] = name
             yield place, ("tailsens", name)
             if not isinstance(value, (type, FunctionType)):
                 yield from _Walk(self._ignored, self._found).parts(value._identity, f"{place}/data")

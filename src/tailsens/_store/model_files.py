@@ -114,7 +114,8 @@ class ModelFiles:
         is_steady = before.get(path, now) == now
         has_changed = now != file.stamp
         if file.state == "new" and has_changed:
-            file.state, file.stamp = "unsettled", now
+            file.state = "unsettled"
+            file.stamp = now
             self._compare(path, None)
         elif file.state == "unsettled" and has_changed:
             self._drop(path)
@@ -138,7 +139,9 @@ class ModelFiles:
             self._store.compare(path, digest)
 
     def _note_edit(self, path: Path, file: _File) -> None:
-        old, file.stamp, file.digest = file.digest, stamp_of(path), digest_of_file(path)
+        old = file.digest
+        file.stamp = stamp_of(path)
+        file.digest = digest_of_file(path)
         if old == file.digest:
             return
         if file.state == "read once":

@@ -37,7 +37,7 @@ class ReadingsStore(Store):
 
     def __init__(self, path: Any, model: Model, space: Space, keeps_failures: bool) -> None:
         assert model.solver is not None
-        self._whole = model
+        self._with_formula = model
         self._released: dict[bytes, _Run] = {}
         self._readings = model.solver.outputs
         self._names = tuple(model.finish(np.ones((space.dimension + len(self._readings), 1))))
@@ -55,7 +55,8 @@ class ReadingsStore(Store):
         return {j: cause for j, key in enumerate(keys) if (cause := failures.get(key))}
 
     def runs(self) -> tuple[Floats, Floats]:
-        found = self._found([*self._released, *self.keys(super().runs()[0])])
+        values, _ = super().runs()
+        found = self._found([*self._released, *self.keys(values)])
         outputs = np.reshape([run.outputs for run in found.values()], (-1, len(self._names)))
         return self._values(list(found)), outputs.T
 
@@ -81,14 +82,14 @@ class ReadingsStore(Store):
         return found
 
     def _values(self, keys: Sequence[bytes]) -> Floats:
-        declared = [each.name for each in self._space.declared]
+        declared = self._declared
         table = np.frombuffer(b"".join(keys), store_file.DOUBLE).reshape(-1, len(declared))
         return table.T[list(map(declared.index, self._space.names))]
 
     def _finished(self, values: Floats, readings: Floats, failure: Failure | None) -> _Run:
         """One run at a time, so that its outputs are the same to the last bit in any company."""
         if failure is None:
-            results = self._whole.finish(np.append(values, readings)[:, np.newaxis])
+            results = self._with_formula.finish(np.append(values, readings)[:, np.newaxis])
             if not (cause := formula_failure(results, self._readings, readings)):
                 return _Run(np.concatenate(list(results.values())), None)
             failure = Failure(f"the solver {cause}")
@@ -96,14 +97,14 @@ class ReadingsStore(Store):
 
     def _use(self, number: int, parts: Mapping[str, str]) -> None:
         super()._use(number, parts)
-        if isinstance(self._whole, CommandModel) and (formula := self._whole.formula):
+        if isinstance(self._with_formula, CommandModel) and (formula := self._with_formula.formula):
             row = number, formula.source, json.dumps(formula.outputs)
             self._database.execute(store_file.FORMULAS)
             self._database.execute("INSERT OR REPLACE INTO formulas VALUES (?, ?, ?)", row)
 
     def _look_for_runs(self) -> None:
         super()._look_for_runs()
-        version = ModelVersion(self._whole, self.path)
+        version = ModelVersion(self._with_formula, self.path)
         left_out = 0
         for number, parts in self._models().items():
             is_same = not version.differences(parts)
@@ -119,7 +120,7 @@ class ReadingsStore(Store):
             self.news = ""
 
     def _differs_in_formula_alone(self, parts: Mapping[str, str]) -> bool:
-        if RELEASED_FORMULA not in parts or not isinstance(self._whole, CommandModel):
+        if RELEASED_FORMULA not in parts or not isinstance(self._with_formula, CommandModel):
             return False
         differences = self.version.differences(parts)
         return all(place == "model" or place.startswith(RELEASED_FORMULA) for place in differences)
@@ -129,10 +130,10 @@ class ReadingsStore(Store):
         names = json.loads(self._column("outputs", number))
         values, stored = self._runs_of(number, len(names))
         outputs = stored
-        if not is_same and isinstance(self._whole, CommandModel):
+        if not is_same and isinstance(self._with_formula, CommandModel):
             formula = store_file.formula_in(self._column("description", number))
             outputs = recomputed(
-                self._whole, formula, dict(zip(names, stored, strict=True)), values
+                self._with_formula, formula, dict(zip(names, stored, strict=True)), values
             )
         failures = self._failures_of(number)
         left_out = 0

@@ -1,7 +1,6 @@
 """The run store: one model's finished runs, in a file that keeps them through any ending."""
 
 import json
-import os
 import sqlite3
 import threading
 import zlib
@@ -14,6 +13,7 @@ import numpy as np
 
 from tailsens._core.arrays import Floats
 from tailsens._core.errors import InputError
+from tailsens._core.paths import as_path, is_path
 from tailsens._inputs.space import Space
 from tailsens._models.model import Model
 from tailsens._models.supervision import Batch, Failure
@@ -40,15 +40,16 @@ class Store:
     """
 
     def __init__(self, path: Any, model: Model, space: Space, keeps_failures: bool) -> None:
-        if not isinstance(path, (str, os.PathLike)) or not str(path) or "\0" in str(path):
+        if not (is_path(path) and str(path)):
             raise InputError(f'store must be a path, such as "runs.db", but got {path!r:.60}.')
-        self.path = Path(path).expanduser().absolute()
+        self.path = as_path(path).absolute()
         self.model = model  # the one whose runs are stored
         self.version = ModelVersion(model, self.path)
         self.news = ""  # for the user, where the file has runs that can't be used
         self._space = space
         self._description = model.description.encode(errors="replace").decode()
-        self._inputs = json.dumps([each.name for each in space.declared])
+        self._declared = [each.name for each in space.declared]
+        self._inputs = json.dumps(self._declared)
         self._keeps_failures = keeps_failures
         self._lock = threading.RLock()
         self._id = 0  # of the model in the file, once that holds a run of it
@@ -77,7 +78,7 @@ class Store:
     def keys(self, values: Floats) -> list[bytes]:
         """Each run's inputs as they are stored: constants too, in the order declared."""
         named = self._space.constants | dict(zip(self._space.names, values, strict=True))
-        columns = np.broadcast_arrays(*(named[each.name] for each in self._space.declared))
+        columns = np.broadcast_arrays(*(named[name] for name in self._declared))
         return [run.tobytes() for run in np.array(columns, DOUBLE).T]
 
     def find(self, keys: Sequence[bytes]) -> dict[bytes, Floats]:
@@ -144,7 +145,8 @@ class Store:
             self._database.executemany("DELETE FROM runs WHERE model = ? AND inputs = ?", rows)
             self._id = 0
             self._provisional = []
-            self._waiting, self._failed = {}, {}
+            self._waiting = {}
+            self._failed = {}
             self.version.follow_edit(old, new)
 
     def retire(self) -> None:
@@ -160,7 +162,7 @@ class Store:
         return self._keeps_failures and failure.timeout == self.model.timeout
 
     def _runs_of(self, model: int, outputs: int) -> tuple[Floats, Floats]:
-        declared = [each.name for each in self._space.declared]
+        declared = self._declared
         table = store_file.runs_of(self._database, model, len(declared) + outputs)
         for name, value in self._space.constants.items():
             table = table[:, table[declared.index(name)] == value]

@@ -23,7 +23,8 @@ class ModelVersion:
     """`parts` are the digests that a stored model has, or that a new one will get."""
 
     def __init__(self, model: Model, store: Path) -> None:
-        self._model, self._store = model, store
+        self._model = model
+        self._store = store
         self._now = fingerprint(model.identity, store)
         self.parts = dict(self._now.parts)
         self._named: Mapping[str, Path] = model.files
@@ -42,7 +43,8 @@ class ModelVersion:
         """If only opened files differ, compare them too: a cache may keep them from reopening."""
         if all(place.startswith(_OPENED) for place in self.differences(stored)):
             for path, place in self._opened_files(stored):
-                self._opened[path], self.parts[place] = place, digest(digest_of_file(path))
+                self._opened[path] = place
+                self.parts[place] = digest(digest_of_file(path))
 
     def files(self) -> dict[Path, bool]:
         """The files that it holds or is known to open, and whether runs have only read them."""

@@ -13,7 +13,7 @@ from typing import Any
 
 from tailsens._analyses.arguments import read_choice
 from tailsens._core.errors import InputError, ModelError, suggestion
-from tailsens._files.atomic import as_path
+from tailsens._core.paths import as_path
 from tailsens._files.text import read_text
 from tailsens._models.binding import Outputs
 from tailsens._models.model import Definition

@@ -81,7 +81,8 @@ def next_round(study: Study, count: int, done: Path, reading: Reading) -> Round:
     else:
         stop = ""
     state = "Not converged yet" if records else "That is too few to learn from"
-    verdict = stop or f"{state}. Here are {batch.shape[1]:,} more."
+    more = "is 1" if batch.shape[1] == 1 else f"are {batch.shape[1]:,}"
+    verdict = stop or f"{state}. Here {more} more."
     table = dict(zip(finished.names, batch[:, : 0 if stop else None].tolist(), strict=True))
     return Round(table, f"{_counts(finished)}. {verdict}", notes)
 

@@ -9,6 +9,7 @@ import scipy  # its subpackages load on first use
 from tailsens._analyses.arguments import read_seed
 from tailsens._analyses.problem import read_space
 from tailsens._core.errors import InputError, whole_number
+from tailsens._core.grouping import distinct
 from tailsens._core.seeds import stream
 from tailsens._records.records import Table
 from tailsens._store import decks
@@ -76,7 +77,9 @@ def write_decks(
     written = decks.write_decks(model, folder, values)
     news = [f"Notice: {each}" for each in model.diagnostics]
     if written:
-        news.append(f"Wrote {written[0].name} to {written[-1].name} in {folder}.")
+        ends = distinct([written[0].name, written[-1].name])
+        news.append(f"Wrote {' to '.join(ends)} in {folder}.")
     if kept := len(values) - len(written):
-        news.append(f"{kept} of the runs have a folder in {folder} already, which is kept.")
+        verb = "has" if kept == 1 else "have"
+        news.append(f"{kept} of the runs {verb} a folder in {folder} already, which is kept.")
     return batches, news

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from tailsens._core.errors import InputError, whole_number
+from tailsens._core.paths import FilePath, as_path
 from tailsens._core.registry import SECTIONS, sections
-from tailsens._files.atomic import FilePath, as_path
 from tailsens._files.text import Text, read_text
 from tailsens._study import model
 from tailsens._study.document import Table, located, parse

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from tailsens._core.errors import InputError, as_typed
 from tailsens._estimators.screening.roles import COUNTER, MOST_LABELS, tidy
 from tailsens._records.catalogue.tables import DECIMAL_MARK
 from tailsens._records.diagnostics import Diagnostic
-from tailsens._tables.numbers import MARKS, evidence, is_gap, is_number, read_numbers
+from tailsens._tables.numbers import MARKS, decimal_marks, is_gap, is_number, read_numbers
 from tailsens._tables.reading import Reading
 from tailsens._tables.sheet import Cells, Sheet
 
@@ -35,6 +36,13 @@ class NoInput(Exception):
     """A column is left out, for the reason given."""
 
 
+class Parsed(NamedTuple):
+    """A column's `values`, with NaN for each cell that is no number. `strays` are no gap either."""
+
+    values: Floats
+    strays: Bools
+
+
 class Reader:
     """Reads a sheet's columns by their places."""
 
@@ -44,15 +52,13 @@ class Reader:
         self.notes: dict[Diagnostic, None] = {}
         self._gaps = [text for text in map(str.strip, reading.missing) if not is_number(text)]
         self._samples: dict[int, list[str]] = {}
-        self._parsed: dict[int, tuple[Floats, Bools]] = {}
+        self._parsed: dict[int, Parsed] = {}
 
-    def parsed(self, place: int) -> tuple[Floats, Bools]:
-        """The values, NaN for any other cell; and which of those cells are no gap."""
+    def parsed(self, place: int) -> Parsed:
         if place not in self._parsed:
             mark = self._mark(place)
             parts = [read_numbers(cells, mark, self._gaps) for cells in self.sheet.columns[place]]
-            values, strays = map(np.concatenate, zip(*parts, strict=True))
-            self._parsed[place] = values, strays
+            self._parsed[place] = Parsed(*map(np.concatenate, zip(*parts, strict=True)))
         return self._parsed[place]
 
     def numbers(self, place: int) -> Floats:
@@ -127,11 +133,11 @@ class Reader:
     def _marks_needed(self) -> set[str]:
         """By any of the table's columns."""
         places = filter(self._is_numeric, range(len(self.sheet.names)))
-        return set().union(*(evidence(self._sample(k))[0] for k in places))
+        return set().union(*(decimal_marks(self._sample(k)).needed for k in places))
 
     def _mark(self, place: int) -> str:
-        """The column's own evidence decides, then that of the whole table, then the delimiter."""
-        needed, ambiguous = evidence(self._sample(place))
+        """The column's own texts decide, then those of the whole table, then the delimiter."""
+        needed, ambiguous = decimal_marks(self._sample(place))
         if self._decimal or needed:
             return self._decimal or min(needed, key=list(MARKS).index)
         if len(everywhere := self._marks_needed) == 1:

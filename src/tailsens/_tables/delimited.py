@@ -13,7 +13,7 @@ from tailsens._files.text import Text
 from tailsens._records.catalogue.tables import ENCODING
 from tailsens._tables.header import Header, Row, find_header, head_of
 from tailsens._tables.layout import Block, read_sheet
-from tailsens._tables.numbers import evidence, is_number
+from tailsens._tables.numbers import decimal_marks, is_number
 from tailsens._tables.reading import Reading
 from tailsens._tables.sheet import MAX_COLUMNS, TEXT, Sheet, require_size
 
@@ -81,7 +81,7 @@ class _Lines:
                 )
             start = self.position
             self.position = end
-            self.number = self.number + 1
+            self.number += 1
             yield self.content[start:end]
 
 
@@ -123,7 +123,8 @@ def _kinds(header: Header, head: Sequence[Row]) -> np.dtype | None:
     runs = [row.cells for row in head if row.line > header.line and len(row.cells) == count][-20:]
     columns = [{cell.strip() for cell in cells} for cells in zip(*runs, strict=True)]
     plain = [
-        sum(map(is_number, texts)) > 10 and evidence(list(texts))[0] == {"."} for texts in columns
+        sum(map(is_number, texts)) > 10 and decimal_marks(list(texts)).needed == {"."}
+        for texts in columns
     ]
     return np.dtype([("", float if each else object) for each in plain]) if any(plain) else None
 

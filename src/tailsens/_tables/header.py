@@ -48,8 +48,8 @@ class Spelling:
             return names
         if mark.end() == len(names[0]):
             return names[1:] if (self.parted_by or self.delimiter) in BLANKS else names
-        is_alone = not any(name.startswith(mark[1]) for name in names[1:])
-        is_apart = mark[0] != mark[1] or (self.delimiter and mark[1] != "%")
+        is_alone = not any(name.startswith(mark["sign"]) for name in names[1:])
+        is_apart = mark[0] != mark["sign"] or (self.delimiter and mark["sign"] != "%")
         if self.commented or (is_alone and (is_apart or self.delimiter in BLANKS)):
             return [names[0][mark.end() :], *names[1:]]
         return names
@@ -130,7 +130,7 @@ def _given_header(runs: Sequence[Row], usual: int, reading: Reading, delimiter: 
 
 def _same_mark(above: Row, row: Row) -> bool:
     first, second = (COMMENT_MARK.match(each.cells[0]) for each in (above, row))
-    return bool(first and second and first[1] == second[1])
+    return bool(first and second and first["sign"] == second["sign"])
 
 
 def _has_row_names(runs: Sequence[Row], usual: int, delimiter: str) -> bool:

@@ -118,7 +118,7 @@ class _Body:
                 f"Row {self.line:,} is a second header, with {extra[0]!r:.60} where the first has "
                 f"{lacking[0]!r:.60}. Give both the same names and units, or split the file."
             )
-        self.order = [own[key][0] if key in own else None for key in first]
+        self.order = [own[key].place if key in own else None for key in first]
         self.place = (matches(self.response, self.names) or [0])[0]
         self.extra |= dict.fromkeys(extra)
         self.awaits_units = True
@@ -200,13 +200,18 @@ class _Body:
         )
 
 
-def _numbered(names: Sequence[str], fold: bool) -> dict[tuple[str, int], tuple[int, str]]:
+class _Column(NamedTuple):
+    place: int
+    name: str
+
+
+def _numbered(names: Sequence[str], fold: bool) -> dict[tuple[str, int], _Column]:
     """Each name and its place, by a key that tells repeated names apart."""
     seen = Counter[str]()
     keyed = {}
     for place, name in enumerate(names):
         seen[key := name.casefold() if fold else name] += 1
-        keyed[key, seen[key]] = place, name
+        keyed[key, seen[key]] = _Column(place, name)
     return keyed
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from tailsens._estimators.screening.roles import tidy
 
-COMMENT_MARK = re.compile(r"\s*(#+|%|!|//|\*\*)\s*")
+COMMENT_MARK = re.compile(r"\s*(?P<sign>#+|%|!|//|\*\*)\s*")
 _UNIT = re.compile(r"\s*[\[(][^\[(]*[\])]$")
 
 

@@ -4,6 +4,7 @@ import contextlib
 import math
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,7 +52,7 @@ def read_number(text: str, mark: str) -> float | None:
     text = text.translate(_PLAIN).strip()
     factor = 1.0
     if bare := _FORTRAN.fullmatch(text):
-        return float(f"{bare[1]}e{bare[2]}")
+        return float("e".join(bare.groups()))
     if text.endswith("%"):
         text = text[:-1].rstrip()
         factor = 0.01
@@ -89,8 +90,14 @@ def read_numbers(cells: Cells, mark: str, gaps: Sequence[str]) -> tuple[Floats, 
     return values, strays
 
 
-def evidence(texts: Sequence[str]) -> tuple[set[str], str | None]:
-    """The decimal marks that some of the texts need, and one text that could be read either way."""
+class DecimalMarks(NamedTuple):
+    """The marks that some texts need, and one text that could be read either way."""
+
+    needed: set[str]
+    ambiguous: str | None
+
+
+def decimal_marks(texts: Sequence[str]) -> DecimalMarks:
     needed = set()
     ambiguous = None
     for text in texts:
@@ -101,7 +108,7 @@ def evidence(texts: Sequence[str]) -> tuple[set[str], str | None]:
             needed.add("," if point is None else ".")
         elif point != comma:
             ambiguous = ambiguous or text
-    return needed, ambiguous
+    return DecimalMarks(needed, ambiguous)
 
 
 def _read_plain(cells: Cells, mark: str) -> Floats | None:

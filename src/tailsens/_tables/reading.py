@@ -114,9 +114,10 @@ def _place(wanted: str, names: Sequence[str], flag: str, hint: str = "") -> int:
     if not places:
         raise _no_column(wanted, names, flag, hint)
     if len(places) > 1:
+        first, second, *_ = (names[k] for k in places)
         raise InputError(
-            f"{flag} {wanted!r:.60} is ambiguous: it fits both {names[places[0]]!r:.60} and "
-            f"{names[places[1]]!r:.60}. Type the name exactly, or rename a column."
+            f"{flag} {wanted!r:.60} is ambiguous: it fits both {first!r:.60} and "
+            f"{second!r:.60}. Type the name exactly, or rename a column."
         )
     return places[0]
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from tailsens._core.arrays import Bools
-from tailsens._core.errors import InputError, suggestion
+from tailsens._core.errors import InputError, errors_beginning, suggestion
 from tailsens._estimators.screening.placeholders import is_outlier
 from tailsens._estimators.screening.roles import Endings, bad_endings, is_status_name, left_out
 from tailsens._estimators.screening.summaries import MOST_COLUMNS, no_runs, summary_rows
@@ -34,15 +34,13 @@ _MOST_PARTS = 20  # under headers of their own, in which summaries are sought
 def read_runs(path: str | os.PathLike[str], reading: Reading) -> RunTable:
     """The table, still to be screened. Unless the inputs are named, any other column may be one."""
     files = [read_bytes(path, MAX_BYTES)]  # in a list, so that the reader can let go of it
-    try:
+    with errors_beginning(f"{os.fspath(path)}: "):
         if files[0].startswith(SQLITE):
             sheet, reading, formula = read_stored(Path(path), reading)
             return replace(_select(sheet, reading, planned=True), formula=formula)
         if not reading.response:
             raise NoResponse("Name the output's column with --response.")
         return _select(_read_sheet(files.pop(), reading), reading)
-    except InputError as error:
-        raise type(error)(f"{os.fspath(path)}: {error}") from None
 
 
 def _read_sheet(data: bytes, reading: Reading) -> Sheet:
@@ -113,9 +111,9 @@ def _totals(reader: Reader, chosen: Selection) -> Bools:
     They go before the columns are read, since their labels would stand as words among numbers.
     """
     sheet = reader.sheet
-    count = len(reader.sheet.lines)
+    count = len(sheet.lines)
     places = [*chosen.outputs, *(k for k in chosen.inputs if reader.is_measured(k))]
-    columns = [reader.parsed(k)[0] for k in places[:MOST_COLUMNS]]
+    columns = [reader.parsed(k).values for k in places[:MOST_COLUMNS]]
     totals = summary_rows(columns)
     if 0 < len(sheet.restarts) < _MOST_PARTS:
         for start, end in zip([0, *sheet.restarts], [*sheet.restarts, count], strict=True):
@@ -159,7 +157,7 @@ def _marked_as_failed(
             value = value.strip().lower()
             failed |= (cells == value) | (cells == f"{value}.0")
         elif pairs and not any((sheet.texts(k) == option).any() for k in range(len(sheet.names))):
-            name = pairs[0][0]
+            name, _, _ = option.partition("=")
             advice = suggestion(name, [each[:60] for each in sheet.names if each])
             raise InputError(f"There is no column {name!r:.60} for --missing. {advice}")
         elif option.strip()[:1].isalpha():

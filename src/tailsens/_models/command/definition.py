@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from tailsens._core.errors import InputError, finite_number, suggestion
+from tailsens._core.paths import FilePath, is_path
 from tailsens._inputs.space import Space
 from tailsens._models.command.model import CommandModel
 from tailsens._models.command.paths import (
@@ -23,8 +24,6 @@ from tailsens._models.command.reading import Reading, read_readings
 from tailsens._models.command.template import read_template, read_template_file
 from tailsens._models.formula import FormulaModel, compile_formula
 from tailsens._models.model import Definition
-
-PathText = str | os.PathLike[str]
 
 
 class Command(Definition):
@@ -73,13 +72,13 @@ class Command(Definition):
 
     def __init__(
         self,
-        command: Sequence[PathText],
+        command: Sequence[FilePath],
         *,
-        templates: Sequence[PathText] = (),
+        templates: Sequence[FilePath] = (),
         read: Mapping[str, Any] | None = None,
         formula: str | None = None,
         timeout: float | None = None,
-        folder: PathText | None = None,
+        folder: FilePath | None = None,
     ) -> None:
         if isinstance(templates, (str, os.PathLike)):
             templates = [templates]
@@ -202,7 +201,7 @@ def _read_texts(items: Any, label: str) -> list[str]:
     if not isinstance(items, Sequence):
         raise InputError(f"{label} must be a list, but got {items!r:.60}.")
     for item in items:
-        if not isinstance(item, (str, os.PathLike)) or "\0" in str(item):
+        if not is_path(item):
             raise InputError(f"{label} takes text or paths, but got {item!r:.60}.")
     return [os.fspath(item) for item in items]
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import io
+import os
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -14,6 +15,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from tailsens._core.errors import InputError, suggestion
+from tailsens._core.paths import is_path
 from tailsens._models.command.numbers import FIELD, NO_NUMBER, as_number, is_decoration, whole_field
 from tailsens._models.command.process import STDOUT, RunFailed
 
@@ -123,11 +125,11 @@ def _read_reading(label: str, rule: Any) -> Reading:
 
 def _read_file(label: str, given: Any) -> str:
     file = STDOUT if given is None or given == "" else given
-    if not isinstance(file, (str, Path)) or "\0" in str(file):
+    if not is_path(file):
         raise InputError(f"{label}: file must name one file, but got {given!r:.60}.")
     if PureWindowsPath(file).anchor or ".." in PureWindowsPath(file).parts:
         raise InputError(f"{label}: {file} is outside the run's folder, so runs would share it.")
-    return str(file)
+    return os.fspath(file)
 
 
 def _read_pattern(label: str, rule: Mapping[str, Any]) -> str | None:

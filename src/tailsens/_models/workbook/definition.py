@@ -7,10 +7,10 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from tailsens._core.errors import InputError, suggestion
+from tailsens._core.paths import as_path
 from tailsens._inputs.space import Space
 from tailsens._models.formula.graph import needed_for
 from tailsens._models.formula.rounding import assemble_without_noise
@@ -81,9 +81,7 @@ class Workbook(Definition):
     def __init__(
         self, path: str | os.PathLike[str], inputs: Mapping[str, str], outputs: Mapping[str, str]
     ) -> None:
-        if not isinstance(path, (str, os.PathLike)) or "\0" in str(path):
-            raise InputError(f"A Workbook needs the path of a file, but got {path!r:.60}.")
-        self._path = Path(os.path.expanduser(path)).absolute()  # noqa: PTH111
+        self._path = as_path(path, "A Workbook needs the path of a file").absolute()
         self._inputs = _read_places(inputs, "inputs")
         self._outputs = _read_places(outputs, "outputs")
         self._notices: tuple[Diagnostic, ...] | None = None
