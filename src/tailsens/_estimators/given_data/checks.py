@@ -126,7 +126,7 @@ def _follows(y: Floats, x: Floats) -> bool:
     offsets /= unit
     linear, logarithmic = np.square(
         [
-            pearson(each, standardised(y)[0], np.ones(len(y)))
+            pearson(each, standardised(y).values, np.ones(len(y)))
             for each in (offsets, np.arcsinh(offsets))
         ]
     )

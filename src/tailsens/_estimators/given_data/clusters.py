@@ -25,9 +25,9 @@ def find_clusters(sample: Sample) -> Ints | None:
             return None
         counts[name] = np.diff(np.flatnonzero(is_new))
     numeric = [name for name in counts if name not in sample.categorical and len(counts[name]) > 1]
-    finest = sorted(numeric, key=lambda name: -len(counts[name]))[:2]
-    if len(finest) < 2:
+    if len(numeric) < 2:
         return None
+    finest, second, *_ = sorted(numeric, key=lambda name: -len(counts[name]))
     points = row_ranks(sample.inputs.values())
     rows = len(sample.weights)
     repeats = np.bincount(points)
@@ -35,16 +35,17 @@ def find_clusters(sample: Sample) -> Ints | None:
     # Rounding may merge many values of an input, but one with only a few is discrete, unless it
     # has nearly one for each point. Strongly correlated discrete inputs repeat their points too.
     fewest = max(len(repeats) / 4, min(0.9 * len(repeats), tuning.FEWEST_ROWS))
-    identifies = len(counts[finest[1]]) >= fewest
+    identifies = len(counts[second]) >= fewest
     if identifies and repeats @ (repeats - 1) > tuning.ABOVE_CHANCE * by_chance + rows / 50:
         return points
-    return _linked(*(row_ranks([sample.inputs[name]]) for name in finest))
+    return _linked(row_ranks([sample.inputs[finest]]), row_ranks([sample.inputs[second]]))
 
 
 def one_of_each(sample: Sample, clusters: Ints, rng: np.random.Generator) -> Sample:
     """A row drawn by weight from each cluster, with the weight of the whole cluster."""
     race = np.argsort(rng.exponential(size=len(clusters)) / sample.weights)
-    rows = np.sort(race[np.unique(clusters[race], return_index=True)[1]])
+    _, winners = np.unique(clusters[race], return_index=True)
+    rows = np.sort(race[winners])
     return replace(
         sample,
         inputs={name: values[rows] for name, values in sample.inputs.items()},

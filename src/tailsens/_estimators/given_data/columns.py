@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,6 +52,11 @@ class Sample:
         return False
 
 
+class _Sorted(NamedTuple):
+    order: Ints
+    ascending: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     """Values with their rows' weights. Rows come in random order, which is what breaks ties."""
@@ -60,19 +65,19 @@ class Column:
     weights: Floats
 
     @cached_property
-    def _sorted(self) -> tuple[Ints, Floats]:
+    def _sorted(self) -> _Sorted:
         order = _near_order(self.values)
         ascending = gather(self.values, order)
         _finish_sorting(order, ascending)
-        return order, ascending
+        return _Sorted(order, ascending)
 
     @property
     def order(self) -> Ints:
-        return self._sorted[0]
+        return self._sorted.order
 
     @property
     def ascending(self) -> Floats:
-        return self._sorted[1]
+        return self._sorted.ascending
 
     @cached_property
     def sorted_weights(self) -> Floats:
@@ -112,7 +117,7 @@ class Column:
 
     @cached_property
     def z_values(self) -> Floats:
-        """Each row's normal score. Ties spread over their range, so the scores are normal."""
+        """Φ⁻¹ of each row's level. Ties spread over their range, so these are standard normal."""
         z_values = np.empty(len(self.values))
         z_values[self.order] = self.sorted_z_values
         return z_values
@@ -126,7 +131,7 @@ class Column:
 
     @cached_property
     def quantile_table(self) -> Floats:
-        """The value at each score of `Z_GRID`."""
+        """The value at each z-value of `Z_GRID`."""
         return np.interp(Z_GRID, self.sorted_z_values, self.ascending)
 
 
@@ -134,44 +139,47 @@ class Column:
 class Pairs:
     """Rows of one input and one output, sorted by the input. Weights are at any scale.
 
-    `place` is each row's among all the sorted rows of `columns`, the input's and the output's.
+    `place` is each row's among all the sorted rows of `x_column`. The columns have all the rows.
     """
 
     place: Ints
     x: Floats
     y: Floats
     weights: Floats
-    columns: tuple[Column, Column]
+    x_column: Column
+    y_column: Column
 
     @classmethod
     def of(cls, x: Column, y: Column) -> Pairs:
         place = x.breaks[:-1] if x.is_distinct else np.arange(len(x.values))
-        scaled = standardised(x.ascending)[0]
-        return cls(place, scaled, gather(y.values, x.order), x.sorted_weights, (x, y))
+        scaled = standardised(x.ascending).values
+        return cls(place, scaled, gather(y.values, x.order), x.sorted_weights, x, y)
 
     def __getitem__(self, rows: Ints | slice) -> Pairs:
         """Some of all the sorted rows; a slice stands for all of them."""
         if isinstance(rows, slice):
             return self
-        is_equal = self.weights is self.columns[0].weights
+        is_equal = self.weights is self.x_column.weights
         weights = self.weights[: len(rows)] if is_equal else gather(self.weights, rows)
-        return Pairs(rows, gather(self.x, rows), gather(self.y, rows), weights, self.columns)
+        return replace(
+            self, place=rows, x=gather(self.x, rows), y=gather(self.y, rows), weights=weights
+        )
 
     @property
     def _is_whole(self) -> bool:
-        return len(self.place) == len(self.columns[0].values)
+        return len(self.place) == len(self.x_column.values)
 
     @cached_property
     def x_normal(self) -> Floats:
-        """Equal values share a score. Without ties or weights, all columns have the same scores."""
-        x, y = self.columns
+        """Equal values share a z-value. Without ties or weights, all columns have the same ones."""
+        x, y = self.x_column, self.y_column
         is_plain = x.is_distinct and x.sorted_weights is x.weights
         z_values = y.sorted_z_values if is_plain else x.shared_z_values
         return z_values if self._is_whole else gather(z_values, self.place)
 
     @cached_property
     def y_normal(self) -> Floats:
-        x, y = self.columns
+        x, y = self.x_column, self.y_column
         return gather(y.z_values, x.order if self._is_whole else gather(x.order, self.place))
 
     def thinned(self, rows: float) -> Pairs:
@@ -192,14 +200,22 @@ def gather(values: NDArray[Any], rows: Ints) -> NDArray[Any]:
     return values.take(rows, mode="clip")
 
 
-def standardised(values: Floats) -> tuple[Floats, float, float]:
-    """Values near ±1, so that no power overflows; then the centre and unit that undo it."""
+class Standardised(NamedTuple):
+    """The original values are centre + unit·values."""
+
+    values: Floats
+    centre: float
+    unit: float
+
+
+def standardised(values: Floats) -> Standardised:
+    """Values near ±1, so that no power overflows."""
     centre = float(np.median(values[:: max(len(values) // 1001, 1)]))
     offsets = values - centre
     unit = float(np.abs(offsets, out=offsets).mean()) or 1.0
     np.subtract(values, centre, out=offsets)
     offsets /= unit
-    return offsets, centre, unit
+    return Standardised(offsets, centre, unit)
 
 
 def _near_order(values: Floats) -> Ints:
@@ -266,15 +282,31 @@ def sums(values: Floats, edges: Ints) -> Floats:
     return totals
 
 
-def moments(values: Floats, about: Floats, weights: Floats, edges: Ints) -> Floats:
-    """(3, runs): between the edges, the weight, and the means of values and (values − about)²."""
-    found = np.empty((3, len(edges) - 1))
-    _moments(values, about, weights, edges, found)
+class Moments(NamedTuple):
+    """For each run of rows: its weight, and its means of the values and of (values − about)²."""
+
+    mass: Floats
+    mean: Floats
+    square: Floats
+
+
+def moments(values: Floats, about: Floats, weights: Floats, edges: Ints) -> Moments:
+    """Of the rows between each edge and the next."""
+    found = Moments(*np.empty((len(Moments._fields), len(edges) - 1)))
+    _moments(values, about, weights, edges, *found)
     return found
 
 
 @summing_kernel
-def _moments(values: Floats, about: Floats, weights: Floats, edges: Ints, found: Floats) -> None:
+def _moments(
+    values: Floats,
+    about: Floats,
+    weights: Floats,
+    edges: Ints,
+    masses: Floats,
+    means: Floats,
+    squares: Floats,
+) -> None:
     for run in range(len(edges) - 1):
         start, end = edges[run], edges[run + 1]
         v, a, w = values[start:end], about[start:end], weights[start:end]
@@ -283,5 +315,7 @@ def _moments(values: Floats, about: Floats, weights: Floats, edges: Ints, found:
             mass += w[i]
             first += w[i] * v[i]
             second += w[i] * (v[i] - a[i]) * (v[i] - a[i])
-        found[0, run], mass = mass, mass if mass > TINY else TINY
-        found[1, run], found[2, run] = first / mass, second / mass
+        masses[run] = mass
+        mass = mass if mass > TINY else TINY
+        means[run] = first / mass
+        squares[run] = second / mass

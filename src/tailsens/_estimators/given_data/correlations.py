@@ -4,6 +4,8 @@ Pearson's is cov(x, y)/(σx·σy), and Spearman's is the same between the ranks.
 weight of the concordant pairs of rows less that of the discordant ones, over √(Px·Py), where P is
 the weight of the pairs that are not tied in that column. `S_spearman` and `S_kendall` are the
 squares of those between y and a piecewise linear fit of E[y | x]. Intervals are by the jackknife.
+
+Source of τ-b: Kendall, Biometrika 33, 1945, as in `scipy.stats.kendalltau`.
 """
 
 from collections.abc import Callable, Sequence
@@ -34,14 +36,18 @@ def spearman(x: Floats, y: Floats, weights: Floats) -> float:
 
 def kendall(x: Floats, y: Floats, weights: Floats) -> float:
     """Tau-b, where each pair of rows counts by the product of their weights."""
-    codes = row_ranks([x]), row_ranks([y])
-    if not (codes[0].any() and codes[1].any()):
+    x_ranks, y_ranks = row_ranks([x]), row_ranks([y])
+    if not (x_ranks.any() and y_ranks.any()):
         return 0.0
-    masses = [np.bincount(each, weights) for each in codes]
-    untied = [mass[1:] @ np.cumsum(mass)[:-1] for mass in masses]
-    order = np.argsort(codes[0])
-    surplus = _concordance(codes[0][order], codes[1][order], weights[order], len(masses[1]))
-    return float(surplus / np.sqrt(untied[0] * untied[1]))
+    order = np.argsort(x_ranks)
+    surplus = _concordance(x_ranks[order], y_ranks[order], weights[order], y_ranks.max() + 1)
+    return float(surplus / np.sqrt(_untied(x_ranks, weights) * _untied(y_ranks, weights)))
+
+
+def _untied(ranks: Ints, weights: Floats) -> float:
+    """The weight of the pairs of rows whose ranks differ."""
+    masses = np.bincount(ranks, weights)
+    return float(masses[1:] @ np.cumsum(masses)[:-1])
 
 
 Correlation = Callable[[Floats, Floats, Floats], float]
@@ -63,7 +69,8 @@ def estimate_correlations(
             for part in (pairs[rows] for rows in y.jackknife.selections(x.order))
         ]
     )
-    found = Estimate(values[0], y.jackknife.estimate(values).noise)
+    of_all_rows, *_ = values
+    found = Estimate(of_all_rows, y.jackknife.estimate(values).noise)
     return {name: found[k : k + 1] for k, name in enumerate(measures)}
 
 

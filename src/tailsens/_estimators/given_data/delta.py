@@ -2,7 +2,7 @@
 
     δ = ½ E ∫ |p(y) − p(y | X)| dy ≈ ½ Σ_cells |P(cell) − P(its x)·P(its y)|.
 
-Delta does not change under a monotone map, so it is taken between normal scores. The cells,
+Delta does not change under a monotone map, so it is taken between z-values. The cells,
 (nodes, cuts), follow the trend, which keeps a narrow band of points resolved. Cells that are too
 coarse hide part of the distance, so they are halved for as long as that shows more.
 
@@ -94,7 +94,7 @@ class Grids:
         below = np.cumsum(
             np.bincount(_cells(pairs.y_normal, _Z_VALUES), weights, len(_Z_VALUES) + 1)
         )
-        centre, scale = (moments(v, v, weights, nodes)[1] for v in (trend.centre, trend.scale))
+        centre, scale = (moments(v, v, weights, nodes).mean for v in (trend.centre, trend.scale))
         under = np.interp(centre[:, None] + scale[:, None] * self.cuts, _Z_VALUES, below[:-1])
         apart = np.diff(under / below[-1], prepend=0, append=1) * joint.sum(axis=1)[:, None]
         return (joint - apart) / below[-1]
@@ -112,10 +112,11 @@ def estimate_delta(
     grids = Grids.lay(x, rows, 2 * count_pieces(x, pairs, Basis.Z_VALUES), counts)
     jackknife = y.jackknife.halved()  # smaller parts would leave the cells too empty
     fitted = grids.within_reach(pairs)
-    squares = [grids.squares(pairs[each], fitted[each]) for each in jackknife.selections(x.order)]
-    by_resolution = jackknife.estimate(squares)
+    selections = jackknife.selections(x.order)
+    uncorrected, *of_parts = (grids.squares(pairs[each], fitted[each]) for each in selections)
+    by_resolution = jackknife.estimate([uncorrected, *of_parts])
     delta = root(
-        _limit(by_resolution, tuning.NOISE_LEFT_IN * np.diff(squares[0] - by_resolution.value))
+        _limit(by_resolution, tuning.NOISE_LEFT_IN * np.diff(uncorrected - by_resolution.value))
     )
     # Ranks scatter by about 1/√rows, which blurs a peak that is narrower. Only a large δ has one.
     blurred = np.clip(1 - delta.value, 0, tuning.RANK_BLUR / np.sqrt(rows)) * delta.value**2

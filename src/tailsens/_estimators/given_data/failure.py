@@ -2,7 +2,10 @@
 
     Pf = Σ w·1{g < 0} / Σ w.
 
-C is Sobol's index of that indicator, and severity that of the shortfall max(−g, 0).
+C is Sobol's index of that indicator, and severity that of the shortfall max(−g, 0). The interval of
+Pf is Wilson's, for as many equal rows as would give the same variance.
+
+Source: Wilson, J. Am. Stat. Assoc. 22, 1927, as in `scipy.stats.binomtest`.
 """
 
 import math

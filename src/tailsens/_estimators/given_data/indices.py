@@ -5,6 +5,8 @@ For a spread T, such as the variance or the quantile deviation, the first-order 
     1 − E[T(Y | X_i)] / T(Y).
 
 A shift of the quantile is given as it is, and as each input's share of the sum over the inputs.
+
+Sources: Kala, Symmetry 13(2), 263, 2021, for Q and K; those of `reordering` for the shifts.
 """
 
 import os
@@ -109,10 +111,10 @@ class Indices:
     def _finish(self, name: str, k: int, level: float | None) -> Findings:
         estimate = self._estimates[name][k]
         if name in SPREAD_OF:
-            whole = self._spreads[name][k : k + 1]
-            if not whole.value[0] > (whole.half_width[0] if MEASURES[name].tails_only else 0):
+            spread = self._spreads[name][k : k + 1]
+            if not spread.value > (spread.half_width if MEASURES[name].tails_only else 0):
                 return self._left_out(name, level, "the output's own spread there")
-            index = ratio(estimate, whole).linear(np.negative, 1)
+            index = ratio(estimate, spread).linear(np.negative, 1)
             understated = self.y.understatement * index.random_width if level is None else 0
             return self._rows(
                 name, level, "first", with_bias_bound(index, self._unseen + understated)
@@ -127,7 +129,7 @@ class Indices:
 
     def _over_the_mean(self, raw: Estimate) -> Findings:
         mean = self.y.estimate(lambda summary: abs(self.y.centre / self.y.unit + summary.mean))
-        if not mean.value[0] > mean.half_width[0]:
+        if not mean.value > mean.half_width:
             return self._left_out("CHT over the mean", None, "the mean")
         return self._rows("CHT", None, "first", ratio(raw, mean))
 
@@ -156,8 +158,8 @@ class Indices:
 
 def _map(work: Callable[[str], Value], names: Sequence[str], rows: int) -> list[Value]:
     """A large table's inputs take a thread each. Their estimates don't depend on one another."""
-    threads = min(os.cpu_count() or 1, len(names), tuning.ROWS_ON_THREADS[1] // rows)
-    if rows < tuning.ROWS_ON_THREADS[0] or threads < 2:
+    threads = min(os.cpu_count() or 1, len(names), tuning.MOST_ON_THREADS // rows)
+    if rows < tuning.FEWEST_ON_THREADS or threads < 2:
         return list(map(work, names))
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(work, names))

@@ -80,17 +80,19 @@ class Jackknife:
         sharp edge of the output, and nearly as slowly as 1/√m at a gap. It then lies anywhere
         between none and about twice the correction, and the interval allows for that.
         """
-        whole, *others = map(np.asarray, values)
+        of_all_rows, *others = map(np.asarray, values)
         divisions = len(self.labels)
         k = self.parts
         fitted = self._fitted
-        parts = np.reshape(others, (divisions, fitted, *whole.shape))
-        correction = (whole - parts.mean(axis=(0, 1))) / (k - 1)
+        parts = np.reshape(others, (divisions, fitted, *of_all_rows.shape))
+        correction = (of_all_rows - parts.mean(axis=(0, 1))) / (k - 1)
         contrasts = np.tensordot(scipy.linalg.helmert(fitted), parts, (1, 1))
         noise = np.concatenate(contrasts) / np.sqrt(k * (fitted - 1) * divisions)
         if self.even:
-            return with_bias_bound(Estimate(whole + correction / 2, noise), np.abs(correction) / 2)
-        estimate = Estimate(whole + correction, noise)
+            return with_bias_bound(
+                Estimate(of_all_rows + correction / 2, noise), np.abs(correction) / 2
+            )
+        estimate = Estimate(of_all_rows + correction, noise)
         return with_bias_bound(estimate, np.abs(correction)) if rough else estimate
 
 

@@ -4,6 +4,9 @@
 
 with m fitted to Y and s to |Y − m| by weighted least squares, a straight line in each piece. All
 arrays are (rows,), sorted by the input.
+
+The number of pieces minimises n·mean(log s) plus a penalty for each piece. The first term is the
+negative log-likelihood if ε has Laplace's distribution.
 """
 
 from dataclasses import dataclass
@@ -41,11 +44,11 @@ def fit_trend(pairs: Pairs, basis: Basis, pieces: Ints, weights: Floats | None =
     if basis is Basis.FLAT:
         return Trend(np.zeros(len(pairs.y)), np.ones(len(pairs.y)), pairs.y)
     x, y = (pairs.x, pairs.y) if basis is Basis.VALUES else (pairs.x_normal, pairs.y_normal)
-    fitted = np.empty((3, len(y)))
+    centre, scale, residuals = np.empty((3, len(y)))
     limits = tuning.LEAST_OF_MEAN_SCALE, tuning.SMALLEST_SCALE, tuning.FEWEST_FOR_A_SLOPE
     weights = pairs.weights if weights is None else weights
-    _fit_trend(x, y, weights, pairs.locate(pieces), *limits, fitted)
-    return Trend(*fitted)
+    _fit_trend(x, y, weights, pairs.locate(pieces), *limits, centre, scale, residuals)
+    return Trend(centre, scale, residuals)
 
 
 def count_pieces(x: Partition, pairs: Pairs, basis: Basis) -> int:
@@ -139,10 +142,11 @@ def _fit_trend(
     floor: float,
     smallest: float,
     fewest: int,
-    fitted: Floats,
+    centre: Floats,
+    scale: Floats,
+    out: Floats,
 ) -> None:
-    """A piece at a time, while its rows are in the processor's cache."""
-    centre, scale, out = fitted[0], fitted[1], fitted[2]
+    """A piece at a time, while its rows are in the processor's cache. `out` gets the residuals."""
     for piece in range(len(edges) - 1):
         ends, start, end = edges[piece : piece + 2], edges[piece], edges[piece + 1]
         v, m, s, residuals = y[start:end], centre[start:end], scale[start:end], out[start:end]

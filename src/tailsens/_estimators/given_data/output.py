@@ -79,7 +79,8 @@ class Output:
         """The statistics, which are the sample's own, and the density."""
         each = [statistics(summary, self.levels) for summary in self.summaries]
         rows = []
-        for name, values in each[0].items():
+        of_all_rows, *_ = each
+        for name, values in of_all_rows.items():
             widths = self.jackknife.estimate(summary[name] for summary in each).random_width
             levels = [None] if name in MOMENTS else self.levels.tolist()
             for level, value, width in zip(levels, values, widths, strict=True):
@@ -97,8 +98,8 @@ class Output:
         column = self.column
         low, high = share_bounds(level, tail_rows(column, level) / min(level, 1 - level))
         places = np.searchsorted(column.levels, [low, high]) - [1, 0]
-        ends = column.ascending[places.clip(0, len(column.values) - 1)]
-        return min(ends[0], quantile), max(ends[1], quantile)
+        lower, upper = column.ascending[places.clip(0, len(column.values) - 1)]
+        return min(lower, quantile), max(upper, quantile)
 
     def _restored(self, name: str, *values: float) -> list[float]:
         if name in ("skewness", "kurtosis"):

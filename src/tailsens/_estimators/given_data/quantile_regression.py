@@ -12,6 +12,7 @@ Source of the loss: Koenker and Bassett, Econometrica 46(1), 33-50, 1978.
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,13 @@ _REACH = Z_GRID[-1]
 _STEP = Z_GRID[1] - Z_GRID[0]
 
 
+class Totals(NamedTuple):
+    """Weighted sums of the fitted quantile and of its pinball loss, each (levels, nodes)."""
+
+    quantile: Floats
+    loss: Floats
+
+
 @dataclass(frozen=True)
 class Smoother:
     """How one group of levels is fitted. `slopes` are the pieces of the deviation's own trend."""
@@ -58,30 +66,28 @@ class QuantileFit:
     def __call__(self, pairs: Pairs, weights: Floats, x: Floats) -> tuple[Floats, Floats]:
         """The quantile and its deviation, each (nodes, levels), given the nodes' weights and x."""
         quantile, deviation = np.empty((2, len(self.levels), len(weights)))
+        masses = np.maximum(weights, TINY)
         for smoother in self.smoothers:
             trend = fit_trend(pairs, smoother.basis, smoother.pieces)
-            totals = self.totals(smoother, pairs, trend, pairs.weights) / np.maximum(weights, TINY)
+            totals = self.totals(smoother, pairs, trend, pairs.weights)
             slopes = np.searchsorted(self.nodes, smoother.slopes)
-            quantile[smoother.chosen] = totals[0]
+            quantile[smoother.chosen] = totals.quantile / masses
             deviation[smoother.chosen] = [
-                fit_lines(x, y, weights, slopes, fewest=2) for y in totals[1]
+                fit_lines(x, y, weights, slopes, fewest=2) for y in totals.loss / masses
             ]
         return quantile.T, deviation.T / (self.levels * (1 - self.levels))
 
-    def totals(self, smoother: Smoother, pairs: Pairs, trend: Trend, counted: Floats) -> Floats:
-        """Sums of the fitted quantile and of its pinball loss, (2, levels, nodes).
-
-        The fit weighs the rows as `pairs` does, and the sums as `counted` does.
-        """
+    def totals(self, smoother: Smoother, pairs: Pairs, trend: Trend, counted: Floats) -> Totals:
+        """The fit weighs the rows as `pairs` does, and the sums as `counted` does."""
         levels = self.levels[smoother.chosen]
         bins = pairs.locate(smoother.bins)
         # A row's loss is its scale times its residual's, so these weights minimise the sum.
         in_bins = bin_quantiles(trend.residuals, pairs.weights, trend.scale, bins, levels)
         table = self.table if smoother.basis is Basis.Z_VALUES else self.table[:0]
         nodes = pairs.locate(self.nodes)
-        totals = np.zeros((2, len(levels), len(self.nodes) - 1))
+        totals = Totals(*np.zeros((2, len(levels), len(self.nodes) - 1)))
         fitted = (trend.centre, trend.scale, in_bins, bins, table)
-        _add_up(pairs.y, counted, nodes, levels, *fitted, totals)
+        _add_up(pairs.y, counted, nodes, levels, *fitted, *totals)
         return totals
 
 
@@ -136,8 +142,8 @@ def plan_quantiles(
 
 def _held_out_loss(fit: QuantileFit, smoother: Smoother, folds: Sequence[Fold]) -> Floats:
     """The pinball loss of every other row under a fit to the rest. The truth has the least."""
-    losses = [fit.totals(smoother, *fold)[1] for fold in folds]
-    return np.sum(losses, axis=(0, 2))
+    losses = [fit.totals(smoother, *fold).loss for fold in folds]
+    return np.sum(losses, axis=(0, -1))
 
 
 @summing_kernel
@@ -151,9 +157,10 @@ def _add_up(
     in_bins: Floats,
     bins: Ints,
     table: Floats,
-    totals: Floats,
+    quantiles: Floats,
+    losses: Floats,
 ) -> None:
-    """Where the trend is in scores, `table` turns them into values; otherwise it is empty."""
+    """Where the trend is in z-values, `table` turns them into values; otherwise it is empty."""
     start = node = b = 0
     top = len(table) - 1.5
     while start < len(ys):  # over the runs of rows that share their node and their bin
@@ -183,6 +190,6 @@ def _add_up(
                 miss = y[i] - quantile
                 total += w[i] * quantile
                 loss += w[i] * miss * (level if miss > 0 else level - 1)
-            totals[0, k, node] += total
-            totals[1, k, node] += loss
+            quantiles[k, node] += total
+            losses[k, node] += loss
         start = end

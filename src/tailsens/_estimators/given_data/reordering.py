@@ -42,7 +42,8 @@ class Conditional:
     def __call__(self, pairs: Pairs, nodes: Ints, masses: Floats, x: Floats) -> Summary:
         """The summary at each node, without the higher moments, given the nodes' weights and x."""
         fitted = fit_lines(pairs.x, pairs.y, pairs.weights, pairs.locate(self.pieces))
-        _, mean, variance = moments(fitted, pairs.y, pairs.weights, nodes)[..., None]
+        found = moments(fitted, pairs.y, pairs.weights, nodes)
+        mean, variance = found.mean[:, None], found.square[:, None]
         return Summary(
             mean, variance, mean * np.nan, mean * np.nan, *self.quantiles(pairs, masses, x)
         )
@@ -52,17 +53,15 @@ def conditional_means(
     x: Partition, y: Output, pairs: Pairs, pieces: int, measures: Sequence[str]
 ) -> dict[str, Estimate]:
     """For each measure, the mean over the input of its spread or its shift, by level."""
-    fits = plan_quantiles(
+    fine_fit, coarse_fit = plan_quantiles(
         x, y.column, pairs, x.nodes(tuning.NODES), y.levels, y.tail_rows / y.jackknife.parts
     )
-    fine, coarse = (
-        Conditional(x.pieces(2 * pieces), fits[0]),
-        Conditional(x.pieces(pieces), fits[1]),
-    )
+    fine = Conditional(x.pieces(2 * pieces), fine_fit)
+    coarse = Conditional(x.pieces(pieces), coarse_fit)
     values = defaultdict(list)
     for rows, overall in zip(y.jackknife.selections(x.order), y.summaries, strict=True):
         part = pairs[rows]
-        nodes = part.locate(fits[0].nodes)
+        nodes = part.locate(fine_fit.nodes)
         masses, centres, _ = moments(part.x, part.x, part.weights, nodes)
         shares = masses / masses.sum()
         both = [each(part, nodes, masses, centres) for each in (fine, coarse)]

@@ -73,7 +73,7 @@ RANK_BLUR = 1.5  # over √rows; with less, the interval misses 1 where an input
 
 # Threads: the fewest rows for which NumPy's calls outlast Python's lock, and the most that all the
 # threads together may hold, at about 150 bytes each.
-ROWS_ON_THREADS = 200_000, 8_000_000
+FEWEST_ON_THREADS, MOST_ON_THREADS = 200_000, 8_000_000
 
 # Clustered rows
 ABOVE_CHANCE = 20  # a correlation of 0.99 makes rounded pairs repeat 7 times as often

@@ -8,6 +8,8 @@ of Kaplan and Meier.
 
 Intervals are symmetric in log H, by the jackknife over the replicates. That keeps the precision of
 a Pf near 0 and of one near 1.
+
+Source: Kaplan and Meier, J. Am. Stat. Assoc. 53, 1958, as in `scipy.stats.ecdf`.
 """
 
 from __future__ import annotations
@@ -185,8 +187,8 @@ class Curve:
     def _rescaled(self, rare: Floats, plain: Floats) -> Floats:
         """The rare lives' failures scaled to the plain lives' total, until those take over."""
         end = self._is_from_plain_lives.argmax() + 1
-        totals = [each[..., :end].sum(axis=-1, keepdims=True) for each in (plain, rare)]
-        early = np.where(totals[1] > 0, rare[..., :end] * np.divide(*totals), plain[..., :end])
+        wanted, total = (each[..., :end].sum(axis=-1, keepdims=True) for each in (plain, rare))
+        early = np.where(total > 0, rare[..., :end] * (wanted / total), plain[..., :end])
         return np.concatenate([early, plain[..., end:]], axis=-1)
 
 

@@ -82,7 +82,8 @@ class Pilot(NamedTuple):
     @property
     def agreeing(self) -> Floats:
         """The weights (n,) of the lives that agree with what is known, if they had no trial."""
-        return np.sum([each[0] for each in self.years], axis=0)
+        first_year = Year(*(each[0] for each in self.years))
+        return first_year.failing + first_year.skipped + first_year.standing
 
     @property
     def failed(self) -> Floats:

@@ -33,12 +33,11 @@ from tailsens._estimators.reliability.importance_sampling import (
 )
 from tailsens._estimators.reliability.limit_state import Region
 from tailsens._estimators.reliability.mixture import Mixture
+from tailsens._estimators.reliability.variance_indices import NOTHING_KEPT, PairSums
 from tailsens._estimators.simulator import Evaluate
 from tailsens._records.records import PENDING, Findings
 from tailsens._records.rows import widened_by
 from tailsens._sampling.weighted_sample import WeightedSample
-from tailsens._stats.effective_size import effective_size_of_means
-from tailsens._stats.estimate import Estimate
 from tailsens._stats.index_plan import IndexPlan
 from tailsens._stats.unseen import unseen_probability
 
@@ -91,20 +90,23 @@ class LifetimeIndices(Integrand):
         return Terms(np.concatenate(columns), np.hstack([part.values for part in parts]))
 
     def findings(self, means: Floats, draws: int) -> Findings:
-        squares, changed, _ = _parts(means)
-        with_nothing_fixed = changed[:, 0]
-        if np.count_nonzero(with_nothing_fixed) < 2:
+        if (estimated := PairSums.of(means, self.plan).closed_indices(draws)) is None:
             return PENDING
-        closed = Estimate.from_means(lambda each: 1 - each[..., 1:] / each[..., :1], changed)
-        unseen = unseen_probability(effective_size_of_means(with_nothing_fixed, squares, draws))
-        unseen += _undecided(means)
+        closed, count = estimated
+        unseen = unseen_probability(count) + self._undecided(means)
         unseen = unseen if self.plan.subsets else 0.0  # a lone input has all of the variance
         rows = self.plan.rows(closed, self.region.name, "C")
         return Findings(widened_by(unseen, rows))
 
     def is_exhausted(self, means: Floats, draws: int) -> bool:
         """More lives would be left undecided in the same proportion."""
-        return _undecided(means) > tuning.UNDECIDED * self.findings(means, draws).error
+        return self._undecided(means) > tuning.UNDECIDED * self.findings(means, draws).error
+
+    def _undecided(self, means: Floats) -> float:
+        """The most that the lives which no attempt could redraw may move an index."""
+        sums = PairSums.of(means.mean(axis=0), self.plan)
+        unconditional = sums.left[NOTHING_KEPT]
+        return float(sums.extra.max() / unconditional) if unconditional else 0.0
 
     @property
     def _retries(self) -> tuple[int, ...]:
@@ -117,7 +119,7 @@ class LifetimeIndices(Integrand):
         return max(round(1 / self.agreeing), 1)
 
     def _terms(self, evaluate: Evaluate, uniforms: Floats) -> Terms:
-        """The square of the first term; then for each subset a change of side, and no decision.
+        """`PairSums`, in which a change of side is what is left, and no decision is the extra.
 
         A life that no attempt could redraw counts as half a change, and widens the intervals.
         """
@@ -134,10 +136,11 @@ class LifetimeIndices(Integrand):
             ]
         )
         changed = weights * np.nan_to_num(changes, nan=0.5)
-        return Terms(columns, np.vstack([changed[0] ** 2, changed, weights * np.isnan(changes)]))
+        undecided = weights * np.isnan(changes)
+        return Terms(columns, np.vstack([changed[NOTHING_KEPT] ** 2, changed, undecided]))
 
     def _on_rarer_side(self, evaluate: Evaluate, drawn: Drawn) -> tuple[Ints, Floats, Histories]:
-        """The columns of the lives that are worth redrawing, their weights, and those lives."""
+        """The columns of the lives that are to be redrawn, their weights, and those lives."""
         structure, has_trial = self.lives.structure, self.lives.has_trial
         _, z_values, weights, rng = drawn
         ordinary = np.array(list(structure.ordinary_years(rng, 1, len(weights))))
@@ -150,7 +153,7 @@ class LifetimeIndices(Integrand):
             trial_year[rng.random(len(weights)) * failed < year.failing] = place
         weights = year.standing if self.survivors else failed
         columns, chances = roulette(weights, rng.random(len(weights)))
-        yearly = ordinary[:, :, 0, columns]
+        yearly = ordinary.squeeze(axis=2)[..., columns]  # each year has one ordinary value
         if has_trial:
             trials = z_values[list(structure.period.yearly)][:, columns]
             yearly[trial_year[columns], :, np.arange(len(columns))] = trials.T
@@ -232,8 +235,9 @@ class Outcomes(Integrand):
         (last,) = deque(self.plain.follow(evaluate, plain), maxlen=1)
         columns = np.arange(uniforms.shape[1])
         outcomes = np.repeat([1.0, 0.0], len(columns))
-        draws = np.vstack([np.hstack([failing.z_values, plain.z_values]), outcomes])
-        return Terms(np.tile(columns, 2), np.hstack([failed, last.standing])[None], draws)
+        z_values = np.hstack([failing.z_values, plain.z_values])
+        weights = np.hstack([failed, last.standing])
+        return Terms(np.tile(columns, 2), weights[None], z_values, outcomes)
 
     def findings(self, means: Floats, draws: int) -> Findings:
         """None but the sample, from which `first_order` works."""
@@ -246,15 +250,3 @@ def first_order(sample: WeightedSample, inputs: Mapping[str, int], output: str) 
     draws = Draws(sample.z_values, sample.z_values, {}, weights, sample.replicates, len(weights))
     rows = first_order_rows(draws, sample.values, inputs, output, "C")
     return Findings(rows) if rows else PENDING
-
-
-def _parts(means: Floats) -> tuple[Floats, Floats, Floats]:
-    """The sums of `LifetimeIndices._terms`: the square, the changes, and the undecided lives."""
-    changed, undecided = np.split(means[..., 1:], 2, axis=-1)
-    return means[..., 0], changed, undecided
-
-
-def _undecided(means: Floats) -> float:
-    """The most that the lives which no attempt could redraw may move an index."""
-    _, changed, undecided = _parts(means.mean(axis=0))
-    return float(undecided.max() / changed[0]) if changed[0] else 0.0

@@ -12,6 +12,8 @@ That is unbiased for every fₜ, and every life adds to every year.
 
 Without a trial, the ordinary values decide both factors. Such plain lives estimate the probability
 of survival, and that of a failure which is not rare.
+
+The trial is this package's own scheme. The sampling is that of `reliability.importance_sampling`.
 """
 
 from __future__ import annotations
@@ -26,7 +28,7 @@ from scipy import special
 
 from tailsens._core.arrays import Floats, Ints, Subset
 from tailsens._estimators.posterior.weights import Weighting
-from tailsens._estimators.reliability.importance_sampling import Integrand, Terms
+from tailsens._estimators.reliability.importance_sampling import LEADING, Integrand, Terms
 from tailsens._estimators.reliability.limit_state import Region
 from tailsens._estimators.reliability.mixture import Mixture
 from tailsens._estimators.reliability.tuning import BATCH_VALUES, REPLICATES
@@ -225,7 +227,7 @@ class Sums(NamedTuple):
     @classmethod
     def of(cls, means: Floats) -> Sums:
         """From the means (..., sums) of the terms of `Lives`."""
-        return cls(*np.split(means[..., 1:], len(cls._fields), axis=-1))
+        return cls(*np.split(means[..., LEADING + 1 :], len(cls._fields), axis=-1))
 
 
 class Drawn(NamedTuple):

@@ -10,7 +10,6 @@ from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from tailsens._core.seeds import stream
 from tailsens._estimators.lifetime import tuning
@@ -26,7 +25,8 @@ from tailsens._estimators.reliability.events import Failure
 from tailsens._estimators.reliability.importance_sampling import ImportanceSampler, Integrand
 from tailsens._estimators.reliability.limit_state import OutOfRuns, Region
 from tailsens._estimators.reliability.mixture import Mixture
-from tailsens._estimators.reliability.search import SharesSearches
+from tailsens._estimators.reliability.probability import statistics
+from tailsens._estimators.reliability.search import SharesSearches, searched_once
 from tailsens._estimators.reliability.tuning import REPLICATES
 from tailsens._estimators.simulator import Simulator
 from tailsens._records.catalogue import lifetimes as catalogue
@@ -88,7 +88,7 @@ def lifetime_rounds(simulator: Simulator, question: Question, tol: float) -> Ite
     curves: list[_CurveSampling] = []
     parts: list[_CurveSampling | _IndexSampling] = []
     for done, design in enumerate(designs):
-        reserved = simulator.remaining - simulator.remaining // (len(designs) - done)
+        reserved = _reserved(simulator, len(designs) - done)
         curves.append(curve := _CurveSampling(simulator, question, design, lives, reserved))
         parts.append(curve)
         if question.plan and curve.findings.statistics:
@@ -106,6 +106,11 @@ def lifetime_rounds(simulator: Simulator, question: Question, tol: float) -> Ite
         yield findings | undetected
         if not sum(_extend(each, simulator, tol, len(designs)) for each in parts):
             return
+
+
+def _reserved(simulator: Simulator, waiting: int) -> int:
+    """The runs to leave for the others, when the first of so many limit states takes its part."""
+    return simulator.remaining - simulator.remaining // waiting
 
 
 def _joined(parts: Iterable[_CurveSampling | _IndexSampling]) -> Findings:
@@ -132,27 +137,25 @@ def _designs(simulator: Simulator, question: Question, tol: float) -> list[Desig
     """Of each mode, and last of the system, whose search starts from what theirs found."""
     failure = question.failure
     outputs = simulator.outputs
-    known = simulator.searches if isinstance(simulator, SharesSearches) else {}
     modes, cut_sets = failure.modes(outputs), failure.cut_sets(outputs)
     count = len(modes) + bool(cut_sets)
     scales = dict.fromkeys(modes, 1.0)
     system = Region.of_system(simulator, failure, cut_sets, scales) if cut_sets else None
 
+    def design(region: Region, done: int, lead: Mixture | None) -> Design:
+        period = question.period
+        seed = question.seed
+        reserved = _reserved(simulator, count - done)
+        evidence = None
+        if question.evidence:
+            evidence = EvidenceSearch(simulator, period, question.evidence, reserved, tol, seed)
+        posterior = evidence.posterior if evidence else None
+        structure = Structure(region, system or region, period, simulator.space.copula, posterior)
+        rng = stream(seed, "lifetime design", done)
+        return Designer(simulator, structure, reserved, rng, evidence).design(tol, lead)
+
     def designed(region: Region, done: int, lead: Mixture | None = None) -> Design:
-        if region.name not in known:
-            period, seed = question.period, question.seed
-            reserved = simulator.remaining - simulator.remaining // (count - done)
-            evidence = None
-            if question.evidence:
-                evidence = EvidenceSearch(simulator, period, question.evidence, reserved, tol, seed)
-            posterior = evidence.posterior if evidence else None
-            structure = Structure(
-                region, system or region, period, simulator.space.copula, posterior
-            )
-            rng = stream(seed, "lifetime design", done)
-            designer = Designer(simulator, structure, reserved, rng, evidence)
-            known[region.name] = designer.design(tol, lead)
-        return known[region.name]
+        return searched_once(simulator, region.name, lambda: design(region, done, lead))
 
     designs = [
         designed(Region.of_mode(simulator, failure, name), done) for done, name in enumerate(modes)
@@ -210,7 +213,7 @@ class _CurveSampling:
             return None
         if curve.plain and not curve.plain_leads:
             quieter = replace(curve, plain=curve.plain.without_noise)
-            if error_of(self._pf(quieter)) < error_of(self._pf(curve)) / math.sqrt(2):
+            if self._error(quieter) < self._error(curve) / math.sqrt(2):
                 return self._plain
         return self._leading
 
@@ -257,15 +260,19 @@ class _CurveSampling:
     def _never_fails(self) -> bool:
         return self._leading.exhausted and not self.has_failures
 
-    def _pf(self, curve: Curve) -> Statistic:
-        pf, low, high = (float(each[-1]) for each in curve.cumulative)
+    def _statistics(self, curve: Curve) -> tuple[Statistic, Statistic]:
+        """The last year's Pf, which `tol` judges, and its β."""
+        last_year = (float(each[-1]) for each in curve.cumulative)
+        pf, beta = statistics(self._design.rare.region, *last_year)
         least = tuning.LEAST_SURVIVAL if self._design.has_survivors else tuning.UNSEEN_SURVIVAL
-        scale = NOT_JUDGED if self._never_fails else min(pf, max(1 - pf, least))
-        return Statistic(self._name, "pf", None, pf, low, high, scale=scale)
+        scale = NOT_JUDGED if self._never_fails else min(pf.value, max(1 - pf.value, least))
+        return pf._replace(scale=scale), beta
+
+    def _error(self, curve: Curve) -> float:
+        pf, _ = self._statistics(curve)
+        return error_of(pf)
 
     def _estimates(self, curve: Curve) -> Findings:
-        pf = self._pf(curve)
-        beta = -special.ndtri([pf.value, pf.high, pf.low])
         bands = (CUMULATIVE, "pf", curve.cumulative), (ANNUAL, "annual_pf", curve.annual)
         years = self._question.period.ahead
         rows = (
@@ -273,9 +280,10 @@ class _CurveSampling:
             for table, column, band in bands
             for year, (value, low, high) in zip(years, np.transpose(band).tolist(), strict=True)
         )
-        statistics = pf, Statistic(self._name, "beta", None, *beta.tolist())
         return Findings(
-            statistics=statistics, estimates=tuple(rows), methods=("importance sampling",)
+            statistics=self._statistics(curve),
+            estimates=tuple(rows),
+            methods=("importance sampling",),
         )
 
     def _diagnostics(self, curve: Curve) -> Iterator[Diagnostic]:

@@ -1,4 +1,9 @@
-"""What is sampled for one mode or system, once a search has found its failure region."""
+"""What is sampled for one mode or system, once a search has found its failure region.
+
+Each quantity is one `Step` of importance sampling from the search's mixture: Pf first, then the
+derivatives that Pf's own draws can't give, C, severity, and a system's shares. Their formulas are
+in `probability`, `derivatives`, `variance_indices` and `systems`.
+"""
 
 from __future__ import annotations
 
@@ -90,12 +95,17 @@ class RegionAnalysis:
     @property
     def findings(self) -> Findings:
         unseen = self.found.unseen
-        if self.samplers and self.samplers[0].integrand.mixture is self._plain:
-            unseen = Unseen(max(unseen.plain_runs, self.samplers[0].draws))
+        if (of_pf := self.pf_sampler) and of_pf.integrand.mixture is self._plain:
+            unseen = Unseen(max(unseen.plain_runs, of_pf.draws))
         missed = missed_modes([self.found.region.name], unseen)
         return reduce(
             operator.or_, [*(each.findings for each in self.samplers), self._notes, missed]
         )
+
+    @property
+    def pf_sampler(self) -> ImportanceSampler | None:
+        """It is the first to start."""
+        return next(iter(self.samplers), None)
 
     @property
     def is_part(self) -> bool:
@@ -104,7 +114,7 @@ class RegionAnalysis:
 
     def waiting(self, budget: int) -> list[ImportanceSampler]:
         """The samplers that are short of `tol`, and for which there are runs."""
-        if self.samplers and not self.samplers[0].findings.trusted:  # without Pf, nothing counts
+        if self.pf_sampler and not self.pf_sampler.findings.trusted:  # without Pf, nothing counts
             return []
         short = (each for each in self.samplers if each.findings.error > self._settings.tol)
         return [each for each in short if each.affordable(budget) and not each.exhausted]
@@ -174,24 +184,28 @@ class RegionAnalysis:
             family = f"{label} of {membership.family!r} {differences}" if membership else ""
             return Step(label, integrand, family)
 
-        def whole(mixture: Mixture) -> Mixture:
+        def with_plain_runs(mixture: Mixture) -> Mixture:
             """Where runs are skipped, plain ones have to tell how many are."""
             return mixture.blend(self._plain, tuning.PLAIN_SHARE) if region.skips else mixture
 
         split = [[(each.row, each.parameter, *each.edges) for each in part] for part in by.values()]
         screen = None if by[_Way.SCORE] or region.skips or membership else self.found.screen
-        pf = Probability(region, whole(mixture), by[_Way.SCORE], measures, groups, screen=screen)
+        pf = Probability(
+            region, with_plain_runs(mixture), by[_Way.SCORE], measures, groups, screen=screen
+        )
         yield shared("Pf", pf, split)
         for label, kind, velocities in (
             ("D of dependent inputs", MirroredDerivatives, by[_Way.MIRROR_IMAGES]),
             ("D of bounded inputs", EdgeFlux, by[_Way.EDGES]),
         ):
             if velocities:
-                slopes = kind(region, whole(mixture), velocities, measures, groups, self._lengths())
+                slopes = kind(
+                    region, with_plain_runs(mixture), velocities, measures, groups, self._lengths()
+                )
                 yield shared(label, slopes, split)
         if by[_Way.FLUX]:
             flux = BoundaryFlux(
-                region, whole(own), by[_Way.FLUX], measures, groups, self._lengths()
+                region, with_plain_runs(own), by[_Way.FLUX], measures, groups, self._lengths()
             )
             yield Step("D by the flow across the limit state", flux)
         if plan and "C" in measures:

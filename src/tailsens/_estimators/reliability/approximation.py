@@ -76,8 +76,8 @@ def approximate(
         planes["form_beta"][name] = point
         findings |= form_findings([point], region, space, with_factors=True)
         findings |= second
-        if second.statistics:
-            planes["sorm_beta"][name] = replace(point, beta=second.statistics[0].value)
+        for row in second.statistics:
+            planes[row.name][name] = replace(point, beta=row.value)
         findings |= _derivatives(name, point, space, measures, proper_groups(space, groups))
     cut_sets = failure.cut_sets(simulator.outputs)
     for statistic, points in planes.items():
@@ -150,7 +150,7 @@ def _derivatives(
     wanted = [each for each in measures if each in MEASURES and each in PARAMETERS]
     z_values = space.copula.correlate(point.normals[:, None])
     # By least squares, since the block of any inputs that fix each other is singular.
-    gradient = np.linalg.lstsq(space.copula.jacobian(point.normals).T, point.direction)[0]
+    gradient, *_ = np.linalg.lstsq(space.copula.jacobian(point.normals).T, point.direction)
     rows = []
     velocities = find_velocities(space, wanted)
     for measure in wanted:

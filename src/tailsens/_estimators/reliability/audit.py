@@ -78,7 +78,7 @@ class Unseen(NamedTuple):
     """What a search leaves open: the plain runs that it checked, and what it knowingly left out.
 
     `left_out` is the probability that its neglected failures stand for, where they were too few to
-    be worth another fit.
+    justify another fit.
     """
 
     plain_runs: int = 0

@@ -17,7 +17,7 @@ import numpy as np
 from tailsens._core.arrays import Floats, Ints
 from tailsens._estimators.reliability import tuning
 from tailsens._estimators.reliability.form import DesignPoint
-from tailsens._estimators.reliability.mixture import Gaussian, Mixture
+from tailsens._estimators.reliability.mixture import Gaussian, Mixture, shares_by_probability
 from tailsens._inputs.marginals.marginal import weighted_moments
 
 
@@ -41,10 +41,8 @@ def fit_mixture(states: Floats, families: Ints, rng: np.random.Generator) -> Mix
 
 def at_design_points(points: Sequence[DesignPoint]) -> Mixture:
     """A standard normal at each design point, with a share that follows its probability."""
-    masses = np.array([point.probability for point in points])
-    return Mixture.of(
-        [Gaussian.isotropic(point.normals) for point in points], masses + masses.mean() / 10
-    )
+    shares = shares_by_probability([point.probability for point in points])
+    return Mixture.of([Gaussian.isotropic(point.normals) for point in points], shares)
 
 
 def fit_to_design_points(
@@ -58,7 +56,7 @@ def fit_to_design_points(
     betas = np.array([point.beta for point in points])
     heights = np.array([point.direction for point in points]) @ normals
     nearest = (heights - betas[:, None]).argmax(axis=0)
-    height = np.take_along_axis(heights, nearest[None], axis=0)[0]
+    height = heights[nearest, np.arange(len(nearest))]
     depths = height - betas[nearest]
     sideways = np.square(normals).sum(axis=0) - height**2
     depth, std = weighted_moments(depths, weights)

@@ -87,8 +87,9 @@ class Derivatives(SharedIntegrand):
             own = kept[places]
             own_margins = own_margins[own]
             own_slopes = self._indicators(own_margins)[:, None] * slopes[:, places]
-            draws = np.vstack([z_values[:, own], -own_margins if each.region.safe else own_margins])
-            yield Terms(columns[own], self._sums(own_margins, weights[own], own_slopes), draws)
+            sums = self._sums(own_margins, weights[own], own_slopes)
+            failure_margins = -own_margins if each.region.safe else own_margins
+            yield Terms(columns[own], sums, z_values[:, own], failure_margins)
 
     def findings(self, means: Floats, draws: int) -> Findings:
         if not 0 < self._probability(means.mean(axis=0)) < 1:
@@ -255,12 +256,14 @@ class BoundaryFlux(Derivatives):
         picked = z_values[:, columns]
         rows = dict.fromkeys(each.row for each in self.velocities)
         crossings = {row: self._crossings(evaluate, picked, row) for row in rows}
-        slopes = np.zeros((1 + self.region.skips, len(self.velocities), len(weights)))
+        inflows = np.zeros((len(self.velocities), len(weights)))
         pulls = -self.region.copula.log_density_gradient(picked)
         for k, each in enumerate(self.velocities):
             places, factors = crossings[each.row]
             inflow = (each.speed(places) * factors).sum(axis=0) + each.drift_score(picked, pulls)
-            slopes[0, k, columns] = weights[columns] / chances * inflow
+            inflows[k, columns] = weights[columns] / chances * inflow
+        # The flow into the runs that are skipped is not followed.
+        slopes = np.array([inflows, np.zeros_like(inflows)] if self.region.skips else [inflows])
         return Terms(np.arange(len(weights)), self._sums(margins, weights, slopes))
 
     def findings(self, means: Floats, draws: int) -> Findings:
@@ -277,15 +280,14 @@ class BoundaryFlux(Derivatives):
         """
         here, _ = self.region.copula.to_conditional(z_values, row)
         gaps = [self._gap(evaluate, z_values, row, here, way) for way in (-1, 1)]
-        span = np.minimum(gaps[0] + gaps[1], tuning.WINDOW)
+        span = np.minimum(np.add(*gaps), tuning.WINDOW)
         places, factors = np.zeros((2, 2, len(here)))
         for k, (way, gap) in enumerate(zip((-1, 1), gaps, strict=True)):
             found = np.isfinite(gap)
             crossing = here[found] + way * gap[found]
             there = self._moved(z_values[:, found], row, crossing)
-            density = self.region.copula.to_conditional(there, row)[1] * np.exp(
-                log_normal_density(crossing)
-            )
+            _, stretch = self.region.copula.to_conditional(there, row)
+            density = stretch * np.exp(log_normal_density(crossing))
             places[k, found] = there[row]
             factors[k, found] = -way * density / normal_mass(crossing, crossing - way * span[found])
         return places, factors

@@ -2,6 +2,9 @@
 
 A normal sample widened σ times meets a half-space at distance β with probability Φ(−β/σ), in any
 dimension. So a few hundred wide probes see each failure mode that could matter.
+
+The descent is that of `form`. The probes and the exclusion planes are this package's own scheme.
+`python -m benchmarks failure_search` measures what each of them gains.
 """
 
 from __future__ import annotations

@@ -28,7 +28,7 @@ def form_findings(
     points: Sequence[DesignPoint], region: Region, space: Space, with_factors: bool
 ) -> Findings:
     """FORM's β and factors at the nearest design point, and a table of the notable ones."""
-    if not points or has_discrete_input(space):
+    if not points or _has_discrete_input(space):
         return noted(NO_DESIGN_POINT(output=region.name)) if with_factors else Findings()
     first, *_ = notable = _notable(points)
     beta = _beta(first, region)
@@ -60,7 +60,7 @@ def design_point_table(
     space = simulator.space
     region = Region.of_mode(simulator, failure, output)
     design = DesignPoints(LimitState(region, simulator, space.dimension, allowance))
-    if has_discrete_input(space):
+    if _has_discrete_input(space):
         return None
     points = design.points
     with suppress(OutOfRuns):
@@ -70,7 +70,7 @@ def design_point_table(
     return _table(_notable(points), region, space) if points else None
 
 
-def has_discrete_input(space: Space) -> bool:
+def _has_discrete_input(space: Space) -> bool:
     return any(each.marginal.discrete for each in space.random)
 
 

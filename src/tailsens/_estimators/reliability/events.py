@@ -123,7 +123,7 @@ class Failure:
             margins = {name: np.where(np.isnan(g), -np.inf, g) for name, g in margins.items()}
         if self.system and (cut_sets := self.cut_sets(names)):
             scaled = {name: g / (scales or {}).get(name, 1.0) for name, g in margins.items()}
-            margins[SYSTEM] = system_margins(scaled, cut_sets)
+            margins[SYSTEM] = _system_margins(scaled, cut_sets)
         return margins
 
     def check(self, outputs: Sequence[str]) -> None:
@@ -160,6 +160,6 @@ class Failure:
             )
 
 
-def system_margins(margins: Mapping[str, Floats], cut_sets: CutSets) -> Floats:
+def _system_margins(margins: Mapping[str, Floats], cut_sets: CutSets) -> Floats:
     """The least, over the cut sets, of the largest margin in each."""
     return np.min([np.max([margins[name] for name in each], axis=0) for each in cut_sets], axis=0)

@@ -36,12 +36,13 @@ is fruitless if they are all 0."""
 class Terms(NamedTuple):
     """Which `columns` of the draws add to the sums, and what they add, (sums, m).
 
-    `draws` (d + 1, m) holds their z-values and margins, where they make a sample of the region.
+    Where they make a sample of the region, it has their `z_values` (d, m) and `margins` (m,).
     """
 
     columns: Ints
     values: Floats
-    draws: Floats | None = None
+    z_values: Floats | None = None
+    margins: Floats | None = None
 
 
 class Integrand(ABC):
@@ -151,8 +152,8 @@ class _Job:
             for column, values in zip(sums.T, terms.values, strict=True):
                 column[:] = np.bincount(owners, values, tuning.REPLICATES)
             draws = sample = _Draws.none(first.mixture.dimension)
-            if terms.draws is not None:
-                draws = _Draws(terms.values[LEADING], owners, terms.draws[:-1], terms.draws[-1])
+            if terms.z_values is not None and terms.margins is not None:
+                draws = _Draws(terms.values[LEADING], owners, terms.z_values, terms.margins)
                 sample = draws.at((places[blocks] < self.kept) & (draws.weights > 0))
             parts.append(_Part(sums, sample, draws.heaviest))
         return parts
@@ -306,9 +307,10 @@ def rounded_blocks(blocks: float) -> int:
 
 
 def roulette(sizes: Floats, uniforms: Floats) -> tuple[Ints, Floats]:
-    """Pick the draws worth further runs, by the size of their terms, with each one's chance.
+    """Russian roulette: the draws that get further runs, and the chance that each had of it.
 
-    `sizes` is (n,), or has a row for each of several regions; the largest chance then counts.
+    That chance follows the `sizes` of their terms. A picked term is divided by it, so no bias
+    arises. `sizes` is (n,), or has a row for each of several regions; the largest then counts.
     """
     sizes = np.atleast_2d(sizes)
     sizes = sizes[sizes.any(axis=1)]

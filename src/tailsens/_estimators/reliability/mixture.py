@@ -1,4 +1,11 @@
-"""Mixtures of Gaussians to sample from, in the space of independent standard normals."""
+"""Mixtures of Gaussians to sample from, in the space of independent standard normals.
+
+A mixture has the density q(u) = Σ πₖ·N(u; μₖ, Σₖ), and a draw from it has the weight φ(u)/q(u). As
+q is that of all the components, the weight is small wherever any one of them covers u. Each Σₖ is a
+multiple of the identity but along a few axes, so a density costs O(d) for each axis, and not O(d²).
+
+Source: Owen, Monte Carlo Theory, Methods and Examples, 2013, on mixture importance sampling.
+"""
 
 from __future__ import annotations
 
@@ -151,6 +158,11 @@ class Mixture:
     @cached_property
     def _coefficients(self) -> Floats:
         return np.array([component.isotropic_coefficients() for component in self.components])
+
+
+def shares_by_probability(probabilities: Sequence[float]) -> Floats:
+    """Of the draws, for parts of a region. Each gets a little more, in case its own is too low."""
+    return np.add(probabilities, np.mean(probabilities) / 10)
 
 
 @cache

@@ -4,6 +4,8 @@ Pf is the mean of w·1{g < 0} over draws from the mixture q, with the weights w 
 is the likelier outcome, 1 − Pf is estimated instead. Where runs without a number are skipped, the
 mean is divided by the probability that a run works. The interval is by the jackknife over the
 replicates, and is widened by what one more draw like the heaviest would add.
+
+Source: Melchers, Structural Safety 6, 1989.
 """
 
 from __future__ import annotations
@@ -36,7 +38,7 @@ class Probability(Derivatives):
 
     @property
     def uniforms(self) -> int:
-        return self.mixture.dimension + bool(self.screen)
+        return self.mixture.dimension + 1 if self.screen else self.mixture.dimension
 
     @property
     def candidates(self) -> int:

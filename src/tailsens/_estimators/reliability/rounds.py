@@ -61,16 +61,16 @@ def failure_rounds(
     groups = proper_groups(space, groups)
     settings = Settings(space, failure, measures, plan, groups, velocities, tol, seed, kept)
 
-    whole = _Stage(simulator, settings)
+    stage = _Stage(simulator, settings)
     of_modes = _Stage(simulator, settings, reserved=simulator.remaining * of_system // searches)
     modes = of_modes.search_modes(names)
     analyses = list(modes.values())
     if cut_sets:
-        analyses.append(whole.search_system(modes, of_modes.reserved // of_system))
-    whole.start(analyses)
+        analyses.append(stage.search_system(modes, of_modes.reserved // of_system))
+    stage.start(analyses)
     while True:
         yield reduce(operator.or_, (_in_order(each.findings, settings) for each in analyses))
-        if not whole.advance(analyses):
+        if not stage.advance(analyses):
             return
 
 
@@ -147,7 +147,8 @@ class _Stage:
         """A draw of great weight shows a part that was missed, so the search goes on from there."""
         # Without restarts, a 3-out-of-8 system takes 1.5 times the runs.
         if (
-            (outlier := analysis.samplers[0].outlier) is None
+            analysis.pf_sampler is None
+            or (outlier := analysis.pf_sampler.outlier) is None
             or isinstance(self.simulator, SharesSearches)
             or analysis.restarts >= tuning.MAX_RESTARTS
             or self.budget <= tuning.RESTART_IN_PROBES * analysis.search.probes
@@ -159,12 +160,12 @@ class _Stage:
 
     def start(self, analyses: Sequence[RegionAnalysis]) -> None:
         """Take the first sample for each step of each analysis, with Pf's before all others."""
-        while steps := [(each, step) for each in analyses if (step := next(each.steps, None))]:
-            families = grouped(steps, lambda pair: pair[1].family or pair[0]).values()
+        while steps := {each: step for each in analyses if (step := next(each.steps, None))}:
+            families = grouped(steps, lambda each: steps[each].family or each).values()
             for done, family in enumerate(families):
                 budget = self.budget // (len(families) - done)
-                first, *peers = (each.add_sampler(step, budget) for each, step in family)
-                size = max(each.first_size(step.integrand) for each, step in family)
+                first, *peers = (each.add_sampler(steps[each], budget) for each in family)
+                size = max(each.first_size(steps[each].integrand) for each in family)
                 if first.affordable(budget):
                     first.start(self.simulator, size, budget, peers)
 

@@ -4,6 +4,13 @@ A search goes through these stages, and stops fitting at the first whose mixture
 well: plain runs; the mixture of a similar output; Gaussians at the design points; and a fit to
 Markov chains. An audit then looks for failures that the mixture neglects.
 
+A mixture q is judged by a pilot sample of n draws, whose weights w = φ/q are 0 outside the region:
+
+    Pf ≈ Σ w / n,    cost = n·Σ w² / (Σ w)²
+
+The cost is the number of draws that match one independent point of the region, so Pf to a relative
+error e takes about 4·cost/e² runs. Each stage has its sources in its own file.
+
 The searches of several outputs draw the same plain runs and probes, and have one audit, so that
 each of those runs is made once.
 """
@@ -92,6 +99,14 @@ def searched_once(simulator: Simulator, key: Hashable, search: Callable[[], Foun
     return known[key]
 
 
+class _PilotRuns(NamedTuple):
+    """All the draws of a pilot, their margins, and the sample of those `inside` the region."""
+
+    normals: Floats
+    margins: Floats
+    inside: PilotSample
+
+
 class _Fit(NamedTuple):
     """A mixture that was fitted to one output's chains, with draws that the others can try."""
 
@@ -176,7 +191,7 @@ class Search:
 
     @property
     def audit_runs(self) -> int:
-        """A region that took chains is worth a longer check, and may show no near misses."""
+        """A region that took chains merits a longer check, and may show no near misses."""
         wanted = audit_runs(self.tol, self.limit.dimension, self.design.idle_inputs)
         if self.is_irregular:
             wanted = max(wanted, 2 * self.exploring_runs // 3)
@@ -271,7 +286,7 @@ class Search:
         # So few points make the fit too narrow, in every direction.
         wider = replace(fit, scale=max(fit.scale, 1.0), stretches=2 * fit.stretches)
         mixture = audit.coverage.mixture.blend(Mixture.of([wider]), 0.5)
-        *_, pilot = self._pilot(mixture, tuning.PILOT_A_CHAIN * self.chains)
+        pilot = self._pilot(mixture, tuning.PILOT_A_CHAIN * self.chains).inside
         if pilot.weights.size:
             self._accept(mixture, pilot)
 
@@ -340,9 +355,11 @@ class Search:
         from subset simulation where no design point can show a near miss.
         """
         others = [each for each in self.fits if each.mixture is not self.mixture]
-        if not (pilots := [(each.pilot_of(self.limit), each) for each in others]):
+        if not others:
             return False
-        pilot, fit = min(pilots, key=lambda pair: pair[0].cost / pair[1].cost)
+        pilots = [each.pilot_of(self.limit) for each in others]
+        best = np.argmin([one.cost / fit.cost for one, fit in zip(pilots, others, strict=True)])
+        pilot, fit = pilots[best], others[best]
         if pilot.cost < tuning.SIMILAR**2 * fit.cost:  # most of the region has been seen before
             self.chains = min(self.chains, tuning.FEWEST_CHAINS)
         if pilot.cost >= tuning.SIMILAR * fit.cost:
@@ -366,7 +383,7 @@ class Search:
         self._accept(fit.mixture, pilot)
         return True
 
-    def _second_pilot(self, first: PilotSample) -> tuple[Floats, Floats, PilotSample]:
+    def _second_pilot(self, first: PilotSample) -> _PilotRuns:
         """From a fit to the first, which suits a region much narrower than its half-spaces."""
         # Without it, a narrow quartic takes 4 times the runs.
         mixture = fit_to_design_points(self.design.points, first.normals, first.weights)
@@ -379,11 +396,11 @@ class Search:
         wide = Gaussian.isotropic(np.zeros(dimension), np.sqrt(max(square / dimension, 1)))
         return mixture.blend(Mixture.of([wide]), tuning.DEFENSIVE_SHARE)
 
-    def _pilot(self, mixture: Mixture, size: int) -> tuple[Floats, Floats, PilotSample]:
-        """All the draws, their margins, and those inside the region."""
+    def _pilot(self, mixture: Mixture, size: int) -> _PilotRuns:
         normals, weights = mixture.draw(Uniforms(self.limit.dimension, self.rng).take(size))
         margins = self.limit(normals)
-        return normals, margins, PilotSample(normals[:, margins < 0], weights[margins < 0], size)
+        inside = PilotSample(normals[:, margins < 0], weights[margins < 0], size)
+        return _PilotRuns(normals, margins, inside)
 
     def _starts(self) -> Floats:
         """Points of the region from every source, since each can miss what another sees."""
@@ -406,7 +423,7 @@ class Search:
 
     def _drawn_from(self, mixture: Mixture) -> Floats:
         # Without these starts, a Pf with a hidden mode of 20 inputs is wrong once in 12.
-        return self._resampled(self._pilot(mixture, self.probes)[-1])
+        return self._resampled(self._pilot(mixture, self.probes).inside)
 
     def _probe_blindly(self) -> None:
         """Probe far and wide, as if no design point were known."""
@@ -435,7 +452,7 @@ class Search:
         states = burn_in(self.limit, starts, self.steps + tuning.SETTLING, self.rng)
         self.mixture = mixture = self._fitted(starts, states)
         for refit in range(tuning.MAX_REFITS):
-            *_, pilot = self._pilot(mixture, tuning.PILOT_A_CHAIN * self.chains)
+            pilot = self._pilot(mixture, tuning.PILOT_A_CHAIN * self.chains).inside
             if not pilot.weights.size:
                 break
             self.probability = min(pilot.probability, 0.5)

@@ -15,6 +15,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # its subpackages load on first use
 
 from tailsens._core.arrays import Bools, Floats, Ints
 from tailsens._estimators.reliability import tuning
@@ -45,10 +46,12 @@ def form_families(found: Mapping[str, SearchResult]) -> dict[str, Membership]:
         table = _Costs.of([found[name] for name in block], mixtures)
         costs = table.of_each_mixture()
         ratios = costs / np.diag(costs)[:, None]
-        families = _linked(ratios < tuning.SIMILAR)
+        is_similar = ratios < tuning.SIMILAR
+        _, families = scipy.sparse.csgraph.connected_components(is_similar, directed=False)
         nearest = _cover(ratios < tuning.ALIKE)
-        for first in np.flatnonzero(np.bincount(families) > 1):
-            members = np.flatnonzero(families == first)
+        for family in np.flatnonzero(np.bincount(families) > 1):
+            members = np.flatnonzero(families == family)
+            first = members.min()
             parts = np.unique(nearest[members])
             union = Mixture.union([mixtures[k] for k in parts], table.shares(members, parts))
             for k in members:
@@ -95,15 +98,6 @@ class _Costs(NamedTuple):
             shares *= np.sqrt(densities @ ((costs[owners] / costs.max()) ** 3 * terms / union))
             shares /= shares.sum()
         return shares + tuning.EVEN_SHARE / len(parts)
-
-
-def _linked(is_similar: Bools) -> Ints:
-    """For each output, the first one that a chain of similar outputs connects it to."""
-    is_linked = is_similar | is_similar.T
-    firsts = np.arange(len(is_linked))
-    while (firsts != (lowest := np.where(is_linked, firsts, len(firsts)).min(axis=1))).any():
-        firsts = lowest
-    return firsts
 
 
 def _cover(serves: Bools) -> Ints:

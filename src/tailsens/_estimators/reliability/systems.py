@@ -18,7 +18,7 @@ from tailsens._estimators.reliability import tuning
 from tailsens._estimators.reliability.events import CutSets
 from tailsens._estimators.reliability.importance_sampling import Integrand, Terms
 from tailsens._estimators.reliability.limit_state import Region, run_for
-from tailsens._estimators.reliability.mixture import Mixture
+from tailsens._estimators.reliability.mixture import Mixture, shares_by_probability
 from tailsens._estimators.reliability.search import SearchResult
 from tailsens._estimators.simulator import Evaluate
 from tailsens._records.records import PENDING, Findings
@@ -58,15 +58,14 @@ def search_system(
 
 
 def _union(parts: list[SearchResult]) -> Mixture | None:
-    """Each part gets a share by its probability, and a little more in case that is too low."""
+    """Of the mixtures that cover failures. Parts may share one."""
     masses: dict[Mixture, float] = {}
     for part in parts:
         if part.mixture and not part.region.safe:
             masses[part.mixture] = masses.get(part.mixture, 0) + part.probability
     if not masses:
         return None
-    shares = np.array(list(masses.values()))
-    return Mixture.union(list(masses), shares + shares.mean() / 10)
+    return Mixture.union(list(masses), shares_by_probability(list(masses.values())))
 
 
 class _Mode(NamedTuple):

@@ -103,7 +103,7 @@ HITS_AN_INPUT, THIN_PART_RUNS = 3, 32  # to fit a thin part, within so many time
 POOL_SIZE = 2**15  # each half of a sum reaches 4.2 stds, and so the sum 5.9
 
 # Several outputs
-SIMILAR = 3  # times its own cost at most, for a mixture to be worth sharing with another output
+SIMILAR = 3  # times its own cost at most, for a mixture to be shared with another output
 ALIKE = 1.25  # times its own cost at most, for a mixture to stand in for an output's own
 LARGEST_FAMILY, POINTS_TO_COMPARE = 128, 128  # their table of densities then takes 16 MB
 SHARING_STEPS, EVEN_SHARE = 16, 0.2  # more steps would fit the pilots' noise
@@ -116,7 +116,7 @@ IRREGULAR_FIRST_SIZE = 64  # after chains, whose fits give skewed weights; it ad
 STRIDE = 8  # replicates grow by multiples of this, unless the budget is tiny
 MAX_GROWTH = 4.0  # in one round, as a rough error predicts the need only roughly
 OUTLIER = 300  # times the mean weight: far more than a half-space's tail gives
-VISIBLE = 0.05  # of the sum: a lighter outlier is not worth a restart
+VISIBLE = 0.05  # of the sum: a lighter outlier does not justify a restart
 FRUITLESS = 2**17  # draws that add nothing, after which more will not either
 HOPELESS = 0.1  # runs without a number that weigh this much beside the region end the sampling
 HEAVY_AFTER = 2**19  # draws, before a shortfall's variance that rests on few of them is given up

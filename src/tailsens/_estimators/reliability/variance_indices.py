@@ -12,7 +12,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
@@ -35,6 +35,40 @@ from tailsens._stats.estimate import Estimate
 from tailsens._stats.health import rests_on_few
 from tailsens._stats.index_plan import IndexPlan
 from tailsens._stats.unseen import unseen_probability
+
+NOTHING_KEPT = 0
+"""The place of the empty subset, which comes before the planned ones."""
+
+
+class PairSums(NamedTuple):
+    """The terms of pairs of draws, or their means, with the subsets on the last axis.
+
+    `left` is the variance that a subset leaves, and `square` the square of the empty subset's term.
+    `extra` is for a second term of each subset, if the integrand has one.
+    """
+
+    square: Floats
+    left: Floats
+    extra: Floats
+
+    @classmethod
+    def of(cls, means: Floats, plan: IndexPlan) -> PairSums:
+        square, left, extra = np.split(means, [1, 2 + len(plan.subsets)], axis=-1)
+        return cls(square, left, extra)
+
+    def closed_indices(
+        self, draws: int, counted: Floats | None = None
+    ) -> tuple[Estimate, float] | None:
+        """With the effective sample size; None if the draws show too little.
+
+        Each subset's sum is divided by the weight of the pairs that are `counted` in it.
+        """
+        counted = np.ones_like(self.left) if counted is None else counted
+        unconditional = self.left[:, NOTHING_KEPT]
+        if np.count_nonzero(np.column_stack([unconditional, counted]), axis=0).min() < 2:
+            return None
+        closed = Estimate.from_means(_closed, self.left, counted)
+        return closed, effective_size_of_means(unconditional, self.square, draws)
 
 
 @dataclass(frozen=True)
@@ -70,7 +104,7 @@ class VarianceIndices(SharedIntegrand):
         for before, after in zip(heights[:, columns], redrawn, strict=True):
             own = np.flatnonzero(before)
             terms = weights[own] * np.fmax(before[own] - after[:, own], 0) ** 2
-            values = [terms[0] ** 2, terms]
+            values = [terms[NOTHING_KEPT] ** 2, terms]
             if self.region.skips:
                 values.append(weights[own] * before[own] ** 2 * ~np.isnan(after[:, own]))
             yield Terms(columns[own], np.vstack(values))
@@ -130,20 +164,11 @@ class VarianceIndices(SharedIntegrand):
         return np.concatenate(heights, axis=1)
 
     def _closed_indices(self, means: Floats, draws: int) -> tuple[Estimate, float] | None:
-        """With the effective sample size; None if the draws show too little.
-
-        Where runs are skipped, each subset's sum is taken over the pairs in which both worked.
-        """
-        squares, left, counted = np.hsplit(means, [1, 2 + len(self.plan.subsets)])
-        counted = counted if self.region.skips else np.ones_like(left)
-        with_nothing_fixed = left[:, 0]
-        if np.count_nonzero(np.column_stack([with_nothing_fixed, counted]), axis=0).min() < 2:
-            return None
-        closed = Estimate.from_means(_closed, left, counted)
-        return closed, effective_size_of_means(with_nothing_fixed, squares, draws)
+        """Where runs are skipped, each subset's sum is over the pairs in which both worked."""
+        sums = PairSums.of(means, self.plan)
+        return sums.closed_indices(draws, sums.extra if self.region.skips else None)
 
 
 def _closed(left: Floats, counted: Floats) -> Floats:
-    """From the variance left by the empty subset and by each planned one, on the last axis."""
-    left = left / counted
-    return 1 - left[..., 1:] / left[..., :1]
+    unconditional, conditional = np.split(left / counted, [NOTHING_KEPT + 1], axis=-1)
+    return 1 - conditional / unconditional

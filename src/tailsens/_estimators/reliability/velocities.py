@@ -7,6 +7,8 @@ density p, σ·∂ log p/∂θ, is −dJ/dΦ. Where p jumps at an end of its sup
 Stated Pearson correlations are kept fixed. So where θ changes the shape of input j, row and column
 j of the Gaussian copula's matrix R change by some vector s. Moving z_j alone, by s·R⁻¹z, has just
 that effect. This second part of the velocity is called the drift.
+
+`derivatives` has the estimators that use these, and their sources.
 """
 
 from __future__ import annotations
@@ -23,7 +25,6 @@ from tailsens._core.errors import InputError
 from tailsens._estimators.reliability import tuning
 from tailsens._inputs.dependence.copula import Copula, log_normal_density
 from tailsens._inputs.dependence.joint import NatafSlopes
-from tailsens._inputs.input import Input
 from tailsens._inputs.space import Space
 from tailsens._records.catalogue.reliability import NO_DERIVATIVE
 from tailsens._records.records import Findings, noted
@@ -96,7 +97,8 @@ def has_noisy_score(velocities: Sequence[Velocity], space: Space) -> bool:
     """Whether many of these inputs vary little once the others are known, as a field's cells do."""
     origin = np.zeros((space.dimension, 1))
     rows = {each.row for each in velocities}
-    stds = [1 / space.copula.to_conditional(origin, row)[1].item() for row in rows]
+    conditionals = (space.copula.to_conditional(origin, row) for row in rows)
+    stds = [1 / stretch.item() for _, stretch in conditionals]
     return sum(std < tuning.DEPENDENT for std in stds) >= tuning.MANY_DEPENDENT
 
 
@@ -109,27 +111,22 @@ def _interpolated(tables: Floats, grid: Floats, at: Floats) -> Floats:
     return tables.take(cells) + places * np.diff(tables, append=0).take(cells)
 
 
-def moves(space: Space, measures: Sequence[str]) -> Iterator[tuple[int, str, float]]:
+def _moves(space: Space, measures: Sequence[str]) -> Iterator[tuple[int, str, float]]:
     """Each row and parameter that the measures can be had for, with a small step of it."""
     parameters = dict.fromkeys(PARAMETERS[each] for each in measures if each in PARAMETERS)
     singular = set(space.copula.singular_rows)  # these have no joint density to differentiate
     for row, each in enumerate(space.random if parameters else ()):
         if not (each.marginal.discrete or each.why_unchangeable or row in singular):
             mean, std = each.moments
-            step = tuning.MOMENT_STEP * (min(std, mean) if each.marginal.support[0] >= 0 else std)
+            step = tuning.MOMENT_STEP * (min(std, mean) if min(each.marginal.support) >= 0 else std)
             yield from ((row, parameter, step) for parameter in parameters)
-
-
-def moved(each: Input, parameter: str, step: float) -> dict[str, float]:
-    """The keyword of `with_moments` that takes the step."""
-    return {parameter: getattr(each.moments, parameter) + step}
 
 
 def find_velocities(space: Space, measures: Sequence[str]) -> tuple[Velocity, ...]:
     dependent = {row for pair in space.copula.pairs for row in pair}
     nataf = NatafSlopes(space.pairs, space.normal_correlations, space.random)
     found = []
-    for row, parameter, step in moves(space, measures):
+    for row, parameter, step in _moves(space, measures):
         with suppress(InputError):  # the distribution can't take that step
             found.append(_velocity(space, nataf, row, parameter, step, row in dependent))
     return tuple(found)
@@ -161,7 +158,8 @@ def _velocity(
     each = space.random[row]
     marginal = each.marginal
     std = each.moments.std
-    raised, lowered = (each.with_moments(**moved(each, parameter, h)) for h in (step, -step))
+    stated = getattr(each.moments, parameter)
+    raised, lowered = (each.with_moments(**{parameter: stated + h}) for h in (step, -step))
     with np.errstate(all="ignore"):  # a quantile function may give out far in its tails
         rise = raised.marginal.from_normal(GRID) - lowered.marginal.from_normal(GRID)
         slope = (marginal.from_normal(GRID + 2e-3) - marginal.from_normal(GRID - 2e-3)) / 4e-3

@@ -56,7 +56,7 @@ def is_cut_from(marked: Bools, y: Floats) -> bool:
     """Whether the marked rows are just those beyond a limit, and not a cluster of their own."""
     if min(marked.sum(), (~marked).sum()) < FEWEST_IN_A_CLASS:
         return False
-    lower, upper = sorted((np.sort(y[marked]), np.sort(y[~marked])), key=lambda part: part[0])
+    lower, upper = sorted((np.sort(y[marked]), np.sort(y[~marked])), key=np.min)
     spacing = min(np.diff(lower[-6:]).mean(), np.diff(upper[:6]).mean())
     return bool(0 < upper[0] - lower[-1] < CONTIGUOUS * spacing)
 
@@ -87,7 +87,7 @@ def mid_ranks(values: Floats) -> Floats:
 
 
 def _forms(values: Floats) -> Floats:
-    """(2, rows): the values and their normal scores, each standardised."""
+    """(2, rows): the values and their z-values, each standardised."""
     forms = np.array(
         [(values - values[0]) / (np.ptp(values) or 1), special.ndtri(mid_ranks(values))]
     )
@@ -117,7 +117,7 @@ def derived_columns(columns: Mapping[Name, Floats]) -> Iterator[Name]:
 
 
 def _left(target: Floats, given: Sequence[Floats]) -> float:
-    """The share of the variance that a polynomial leaves, of the values or of their normal scores.
+    """The share of the variance that a polynomial leaves, of the values or of their z-values.
 
     Each row is predicted from the others, so that a chance fit to an outlier does not count.
     """

@@ -43,10 +43,10 @@ def sign_of_design(
     if np.count_nonzero(levels > 1) < 2 or _is_full_factorial(ranks, levels):
         return None
     ranks, levels = ranks[levels > 1], levels[levels > 1]
-    whole = len(varying[0]) <= head
+    is_all_in_head = len(varying[0]) <= head
     # Sorting puts similar rows together in any sample.
     is_sorted = any(map(_is_monotone, (*varying, *outputs.values())))
-    if is_sorted and not whole:  # whose head is then no fair part of it
+    if is_sorted and not is_all_in_head:  # the head is then no fair part of the table
         rows = stream(0, "designs").permutation(len(varying[0]))[:head]
         return sign_of_design({name: x[rows] for name, x in inputs.items()}, {}, False)
     ordered = in_order and not is_sorted
@@ -86,7 +86,7 @@ def _is_full_factorial(ranks: Floats, levels: np.ndarray) -> bool:
     """Every combination of the levels occurs, and equally often."""
     if np.log(levels).sum() > np.log(ranks.shape[1] + 0.5):
         return False
-    counts = np.unique(_keys(ranks).sum(axis=0), return_counts=True)[1]
+    _, counts = np.unique(_keys(ranks).sum(axis=0), return_counts=True)
     return bool(len(counts) == levels.prod() and counts.min() == counts.max())
 
 

@@ -27,13 +27,18 @@ class Cluster(NamedTuple):
     side: str
 
 
+class _Test(NamedTuple):
+    chance: float
+    side: str
+
+
 def clustering(marked: Bools, columns: Mapping[str, Floats]) -> Cluster | None:
     """The column that tells the marked rows best from the others, if any does beyond chance."""
     tests = {name: _least_chance(marked, values) for name, values in columns.items()}
-    if not tests or min(chance for chance, _ in tests.values()) * len(tests) > FALSE_ALARMS:
+    name = min(tests, key=tests.__getitem__, default=None)
+    if name is None or tests[name].chance * len(tests) > FALSE_ALARMS:
         return None
-    name = min(tests, key=tests.__getitem__)
-    return Cluster(name, tests[name][1])
+    return Cluster(name, tests[name].side)
 
 
 def where_missing(
@@ -65,20 +70,20 @@ def _linear_prediction(inputs: Mapping[str, Floats], y: Floats) -> Floats:
     varying = [each for each in inputs.values() if len(rows) and np.ptp(each[rows])]
     if len(rows) < 10 * len(varying) or not varying or not np.ptp(y[rows]):
         return predicted + np.nan
-    scaled = [(each[rows] - each[rows[0]]) / np.ptp(each[rows]) for each in (y, *varying)]
-    slopes = np.linalg.lstsq(np.column_stack([*scaled[1:], np.ones(len(rows))]), scaled[0])[0]
+    target, *scaled = [(each[rows] - each[rows[0]]) / np.ptp(each[rows]) for each in (y, *varying)]
+    slopes, *_ = np.linalg.lstsq(np.column_stack([*scaled, np.ones(len(rows))]), target)
     with np.errstate(invalid="ignore"):
         for slope, each in zip(slopes, varying, strict=False):
             predicted += slope * (each - each[rows[0]]) / np.ptp(each[rows])
     return predicted
 
 
-def _least_chance(marked: Bools, values: Floats) -> tuple[float, str]:
+def _least_chance(marked: Bools, values: Floats) -> _Test:
     """Over every run of neighbouring strips and all that lies outside one; and which it was."""
     known = np.isfinite(values)
     marked, values = marked[known], values[known]
     if not marked.any():
-        return 1.0, ""
+        return _Test(1.0, "")
     strips = _strips(values)
     size = int(strips.max()) + 1
     hits, rows = (
@@ -92,7 +97,7 @@ def _least_chance(marked: Bools, values: Floats) -> tuple[float, str]:
     is_low = start[best % len(start)] == 0
     is_high = end[best % len(start)] == size
     side = "certain" if is_low == is_high else "low" if is_low == (best < len(start)) else "high"
-    return float(chances[best]) * len(chances), side
+    return _Test(float(chances[best]) * len(chances), side)
 
 
 def _strips(values: Floats) -> Ints:

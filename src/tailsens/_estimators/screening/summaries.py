@@ -17,6 +17,8 @@ FEWEST_RUNS = 10
 ROUGHLY, SURELY, ALWAYS = 0.05, 0.01, 0.001
 IF_ROUNDED = 0.25  # roughly, for a cell with at least two digits fewer than the runs have
 _LEVELS = np.array([0, 1, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95])
+_EXTREMES = slice(3)  # the first of the statistics: the range, the least and the greatest
+_MAYBE, _SURE = 1, 2  # how well a cell fits a statistic
 
 
 def summary_rows(columns: Sequence[Floats]) -> Bools:
@@ -45,23 +47,24 @@ def _foot(columns: Sequence[Floats]) -> int:
     """
     if (most := min(MOST_ROWS, len(columns[0]) - FEWEST_RUNS)) < 1:
         return 0
-    fits = _fits(columns[0], most)
-    for values in columns[1:]:
+    output, *others = columns
+    fits = _fits(output, most)
+    for values in others:
         if not fits.any():
             return 0
         fits = np.minimum(fits, _fits(values, most))
-    z_values = [0]
+    counts = [0]  # of such rows, for each length of the foot
     for length, each in enumerate(fits, 1):
         rows = [
             k for k in np.flatnonzero(each.any(axis=1)).tolist() if _is_no_run(columns, k - most)
         ]
-        is_sure = (each[rows] == 2).any() or not (each[rows] @ each[rows].T).all()
-        z_values.append(len(rows) if is_sure and 2 * len(rows) >= length else 0)
-    return int(np.argmax(z_values))
+        is_sure = (each[rows] == _SURE).any() or not (each[rows] @ each[rows].T).all()
+        counts.append(len(rows) if is_sure and 2 * len(rows) >= length else 0)
+    return int(np.argmax(counts))
 
 
 def _fits(values: Floats, most: int) -> Ints:
-    """(length of the foot, last rows, statistics): 2 where a cell surely is one, 1 if roughly."""
+    """(length of the foot, last rows, statistics): whether a cell is one: _SURE, _MAYBE or 0."""
     cells = values[-most:, None]
     in_foot = np.arange(most) >= most - 1 - np.arange(most)[:, None]
     with np.errstate(all="ignore"):
@@ -75,8 +78,10 @@ def _fits(values: Floats, most: int) -> Ints:
         rough, sure = (
             misses <= np.clip(rounding, ALWAYS * unit, apart * unit) for apart in (roughly, SURELY)
         )
-    sure[..., :3] = misses[..., :3] == 0  # the last runs of a sorted table lie near its ends too
-    return np.where(np.isfinite(cells), rough.astype(int) + sure, 2) * in_foot[..., None]
+    # The last runs of a sorted table lie near its ends too.
+    sure[..., _EXTREMES] = misses[..., _EXTREMES] == 0
+    fits = np.select([sure | ~np.isfinite(cells), rough], [_SURE, _MAYBE])
+    return fits * in_foot[..., None]
 
 
 def _statistics(body: Floats, more: Floats) -> tuple[Floats, Floats]:
@@ -101,7 +106,7 @@ def _statistics(body: Floats, more: Floats) -> tuple[Floats, Floats]:
     merged = np.sort(np.concatenate([near, np.repeat(more[:, None], len(_LEVELS), 1)], axis=-1))
     lower, upper = merged[..., width], merged[..., width + 1]
     quantiles = np.where(places % 1 > 0, lower + places % 1 * (upper - lower), lower).T
-    std = np.sqrt(variances[0])
+    std = np.sqrt(squares / (count - 1))
     least, greatest, _, _, lower_quartile, _, upper_quartile, *_ = quantiles
     span = greatest - least
     spreads = *variances, *np.sqrt(variances), std / mean, std / np.sqrt(count)
