@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from tailsens._core.arrays import Floats, Ints
-from tailsens._core.kernels import kernel
+from tailsens._core.kernels import kernel, subroutine
 
 REACH = 8.0
 BINS = 256
@@ -54,23 +54,34 @@ class HistogramMixture:
         """For each run of a block, 0 or 1: the half of its component's net that it is in."""
         return (np.arange(2 * len(self.shares)) % 2).repeat((self.counts(size) // 2).repeat(2))
 
-    def place(self, points: Floats, rows: Ints, counts: Ints) -> Floats:
-        """Turn the uniforms `points[rows]` into draws, in place. Returns the likelihood ratios.
 
-        The runs come in blocks, each with `counts[k]` runs of the k-th component.
-        """
-        runs = points.shape[1]
-        edges, tables = np.zeros(BINS + 1), np.empty((len(counts), BINS), dtype=np.float32)
-        # As many starting points for the search of the edges as will pay.
-        guide = np.empty(min(max(runs // (2 * len(counts)), BINS), 16 * BINS) + 2, dtype=np.uint8)
-        # The exponent is near 0, so single precision is enough, at a third of the time.
-        exponent = np.zeros(runs, dtype=np.float32)
-        ratios = self.shares.astype(np.float32).repeat(runs).reshape(-1, runs)
-        work = edges, tables, guide, np.empty(runs, dtype=np.uint8)
-        _place(points, rows, self.masses, counts, *work, exponent, ratios)
-        np.exp(exponent, out=exponent)
-        exponent /= ratios[0]
-        return exponent.astype(float)
+def place(
+    mixtures: Sequence[HistogramMixture],
+    counts: Ints,
+    uniforms: Floats,
+    sources: Ints,
+    normals: Floats,
+    targets: Ints,
+) -> Floats:
+    """Turn the same uniforms into draws from each mixture, and return the likelihood ratios.
+
+    The mixtures have the same shares. The j-th input of the m-th takes `uniforms[sources[m, j]]`,
+    and its draws go to `normals[targets[m, j], m]`. The runs come in blocks, each with `counts[k]`
+    runs of the k-th component.
+    """
+    runs = uniforms.shape[1]
+    masses = np.array([each.masses for each in mixtures])
+    edges = np.zeros(BINS + 1)
+    tables = np.empty((len(counts), BINS), dtype=np.float32)
+    # As many starting points for the search of the edges as will pay.
+    guide = np.empty(min(max(runs // (2 * len(counts)), BINS), 16 * BINS) + 2, dtype=np.uint8)
+    ratios = np.empty((len(counts), runs), dtype=np.float32)
+    work = edges, tables, guide, np.empty(runs, dtype=np.uint8), ratios
+    # The exponent is near 0, so single precision is enough, at a third of the time.
+    exponent, density = np.empty((2, len(mixtures), runs), dtype=np.float32)
+    _place(masses, counts, uniforms, sources, normals, targets, *work, exponent, density)
+    np.exp(exponent, out=exponent)
+    return np.divide(exponent, density, out=np.empty(exponent.shape))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,61 +111,86 @@ class HistogramProduct:
 
 @kernel
 def _place(
-    points: Floats,
-    rows: Ints,
     masses: Floats,
     counts: Ints,
-    edge: Floats,
+    uniforms: Floats,
+    sources: Ints,
+    normals: Floats,
+    targets: Ints,
+    edges: Floats,
     tables: Floats,
     guide: Ints,
     bins: Ints,
-    exponent: Floats,
     ratios: Floats,
+    exponents: Floats,
+    densities: Floats,
 ) -> None:
-    """Invert each histogram, with a guide table for the search (Chen and Asau, 1974).
+    """Invert each histogram. At the end φ/q is exp(exponents) / densities.
 
-    `ratios` start as the shares. At the end φ/q is exp(exponent) / ratios[0], where the exponent
-    leads from φ at the bins' centres to φ at the draws.
+    `densities` are q/φ at the bins' centres, and the exponents lead from there to the draws.
     """
-    runs, guides, size, one = len(bins), len(guide) - 2, 0, np.uint64(1)
+    runs = len(bins)
+    size = 0
     for k in range(len(counts)):
         size += counts[k]
-    for j in range(len(rows)):
-        z, start = points[rows[j]], 0
-        for k in range(len(counts)):
-            total = 0.0
-            for b in range(BINS):
-                total += masses[k, j, b]
-                edge[b + 1] = total
-            for b in range(BINS):
-                edge[b + 1] /= total
-                tables[k, b] = masses[k, j, b] / (NORMAL[b] * total)
-            for step in range(guides):
-                guide[step] = 0
-            for b in range(BINS):
-                guide[np.uint32(np.int32(edge[b] * guides) + 1)] = b
-            cell = np.uint64(0)
-            for step in range(guides):
-                cell = max(cell, np.uint64(guide[step]))
-                guide[step] = cell
-            for first in range(start, runs, size):
-                for i in range(np.uint64(first), np.uint64(first + counts[k])):
-                    u = z[i]
-                    cell = np.uint64(guide[np.uint32(np.int32(u * guides))])
-                    cell += np.uint64(edge[cell + one] <= u)  # mostly enough, and with no branch
-                    while edge[cell + one] <= u:
-                        cell += one
-                    z[i] = (u - edge[cell]) / (edge[cell + one] - edge[cell])
-                    bins[i] = cell
-            start += counts[k]
+    for m in range(len(masses)):
+        exponent = exponents[m]
+        density = densities[m]
         for i in range(runs):
-            centre = (np.int32(bins[i]) + 0.5) * WIDTH - REACH
-            offset = (z[i] - 0.5) * WIDTH
-            z[i] = centre + offset
-            exponent[i] -= np.float32(offset * (centre + offset / 2))
+            exponent[i] = density[i] = 0
         for k in range(len(counts)):
             for i in range(runs):
-                ratios[k, i] *= tables[k, bins[i]]
-    for k in range(1, len(counts)):
-        for i in range(runs):
-            ratios[0, i] += ratios[k, i]
+                ratios[k, i] = counts[k] / size
+        for j in range(sources.shape[1]):
+            u = uniforms[sources[m, j]]
+            z = normals[targets[m, j], m]
+            start = 0
+            for k in range(len(counts)):
+                _tabulate(masses[m, k, j], edges, tables[k], guide)
+                for first in range(start, runs, size):
+                    for i in range(np.uint64(first), np.uint64(first + counts[k])):
+                        bins[i], z[i] = _find_bin(u[i], edges, guide)
+                start += counts[k]
+            for i in range(runs):
+                centre = (np.int32(bins[i]) + 0.5) * WIDTH - REACH
+                offset = (z[i] - 0.5) * WIDTH
+                z[i] = centre + offset
+                exponent[i] -= np.float32(offset * (centre + offset / 2))
+            for k in range(len(counts)):
+                for i in range(runs):
+                    ratios[k, i] *= tables[k, bins[i]]
+        for k in range(len(counts)):
+            for i in range(runs):
+                density[i] += ratios[k, i]
+
+
+@subroutine
+def _tabulate(masses: Floats, edges: Floats, ratios: Floats, guide: Ints) -> None:
+    """The distribution function at the bins' edges, h/φ in each bin, and the guide table."""
+    total = 0.0
+    for b in range(BINS):
+        total += masses[b]
+        edges[b + 1] = total
+    for b in range(BINS):
+        edges[b + 1] /= total
+        ratios[b] = masses[b] / (NORMAL[b] * total)
+    steps = len(guide) - 2
+    for step in range(steps):
+        guide[step] = 0
+    for b in range(BINS):
+        guide[np.uint32(np.int32(edges[b] * steps) + 1)] = b
+    cell = np.uint64(0)
+    for step in range(steps):
+        cell = max(cell, np.uint64(guide[step]))
+        guide[step] = cell
+
+
+@subroutine
+def _find_bin(u: float, edges: Floats, guide: Ints) -> tuple[np.uint64, float]:
+    """The bin of this probability, and how far into it, by a guide table (Chen and Asau, 1974)."""
+    one = np.uint64(1)
+    cell = np.uint64(guide[np.uint32(np.int32(u * (len(guide) - 2)))])
+    cell += np.uint64(edges[cell + one] <= u)  # mostly enough, and with no branch
+    while edges[cell + one] <= u:
+        cell += one
+    return cell, (u - edges[cell]) / (edges[cell + one] - edges[cell])

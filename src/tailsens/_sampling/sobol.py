@@ -25,22 +25,9 @@ def sobol_blocks(
     in a shuffled order. Each row is scrambled by its key.
     """
     points = np.empty((len(dimensions), len(positions) * counts.sum()))
-    fill_rows(points, np.arange(len(points)), dimensions, keys, replicates, positions, counts)
-    return points
-
-
-def fill_rows(
-    points: Floats,
-    rows: Ints,
-    dimensions: Ints,
-    keys: Ints,
-    replicates: Ints,
-    positions: Ints,
-    counts: Ints,
-) -> None:
-    """Write these rows of `sobol_blocks` into `points`, and leave its other rows alone."""
     net = np.zeros(max(counts.tolist()), dtype=u32)
-    _fill(points, rows, _directions(), dimensions, keys, replicates, positions, counts, net)
+    _fill(points, _directions(), dimensions, keys, replicates, positions, counts, net)
+    return points
 
 
 def scrambling_keys(rng: np.random.Generator, dimensions: int) -> Ints:
@@ -63,7 +50,6 @@ def _directions() -> Ints:
 @kernel
 def _fill(
     points: Floats,
-    rows: Ints,
     directions: Ints,
     dimensions: Ints,
     keys: Ints,
@@ -72,7 +58,7 @@ def _fill(
     counts: Ints,
     net: Ints,
 ) -> None:
-    for row in rows:
+    for row in range(len(points)):
         columns, out = directions[dimensions[row]], points[row]
         filled, bit, start = u64(1), 0, u64(0)
         while filled < len(net):

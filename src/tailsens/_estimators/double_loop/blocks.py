@@ -6,11 +6,11 @@ likelihood ratio φ(u)/q(u) over the free inputs, and its block has the same ove
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,14 +18,18 @@ from tailsens._core.arrays import Floats, Ints, Subset
 from tailsens._estimators.double_loop.tuning import LEAST_BIAS_BOUND, OUTER_WARP, REPLICATES
 from tailsens._estimators.simulator import Evaluate
 from tailsens._inputs.dependence.copula import Copula
-from tailsens._sampling.histogram_mixture import HistogramMixture, HistogramProduct
-from tailsens._sampling.sobol import fill_rows
+from tailsens._sampling.histogram_mixture import HistogramMixture, HistogramProduct, place
+from tailsens._sampling.sobol import sobol_blocks
 from tailsens._sampling.weighted_sample import WeightedSample
 
 
 class Draw(NamedTuple):
-    """Independent normals (d, blocks · size), and each run's and each block's likelihood ratio."""
+    """Independent normals (d, blocks · size), and each run's and each block's likelihood ratio.
 
+    There are equally many blocks for each subset in `fixed`, one subset after the other.
+    """
+
+    fixed: tuple[Subset, ...]
     normals: Floats
     inner_weights: Floats
     outer_weights: Floats
@@ -88,14 +92,19 @@ class Design(Protocol):
     @property
     def bias(self) -> Bias: ...
 
+    @property
+    def form(self) -> Hashable:
+        """Designs of the same form can be drawn, run and summarised as one array."""
+
     def beginning(self, runs: int) -> Ints:
         """The places in a block of about so many runs that are a sample in themselves."""
 
-    def draw(self, blocks: range) -> Draw: ...
+    def draw(self, blocks: range, others: Sequence[Any] = ()) -> Draw:
+        """These blocks, and then the same ones of `others`, which have the same form."""
 
 
-Fixing = Callable[[Subset, range], tuple[Floats, Floats]]
-"""The fixed inputs' normals (fixed, blocks) in these blocks, and their likelihood ratios."""
+Fixing = Callable[[Ints, range], tuple[Floats, Floats]]
+"""For the subsets (m, fixed): their normals (m, fixed, blocks) and likelihood ratios (m, blocks)."""
 
 
 class Sequences(NamedTuple):
@@ -107,12 +116,11 @@ class Sequences(NamedTuple):
     dimensions: Ints
     keys: Ints
 
-    def fill(
-        self, points: Floats, rows: Ints, blocks: range, counts: Ints, offset: int = 0
-    ) -> None:
-        """Write uniforms into these rows of `points`."""
+    def uniforms(self, rows: Ints | slice, blocks: range, counts: Ints, offset: int = 0) -> Floats:
+        """(rows, blocks · Σ counts), for these inputs."""
         positions, replicates = np.divmod(np.arange(blocks.start, blocks.stop), REPLICATES)
-        fill_rows(points, rows, self.dimensions, self.keys, replicates + offset, positions, counts)
+        dimensions = self.dimensions[rows]
+        return sobol_blocks(dimensions, self.keys[rows], replicates + offset, positions, counts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,10 +134,10 @@ class OuterPoints:
     proposal: HistogramProduct
     sequences: Sequences
 
-    def __call__(self, fixed: Subset, blocks: range) -> tuple[Floats, Floats]:
+    def __call__(self, fixed: Ints, blocks: range) -> tuple[Floats, Floats]:
         # The weights of many inputs multiply, so each of them is bent less.
-        normals, ratios = _outer_points(self, blocks, min(1, 3 / len(fixed) ** 0.5))
-        return normals.take(fixed, axis=0), ratios.take(fixed, axis=0).prod(axis=0)
+        normals, ratios = _outer_points(self, blocks, min(1, 3 / fixed.shape[1] ** 0.5))
+        return normals.take(fixed, axis=0), ratios.take(fixed, axis=0).prod(axis=1)
 
     @cached_property
     def bends(self) -> Floats:
@@ -142,10 +150,8 @@ class OuterPoints:
 def _outer_points(outer: OuterPoints, blocks: range, bending: float) -> tuple[Floats, Floats]:
     """Every input's normals (d, blocks), and their likelihood ratios."""
     bends = bending * outer.bends[:, np.arange(blocks.start, blocks.stop) % REPLICATES]
-    points = np.empty(bends.shape)
-    rows = np.arange(len(bends))
     # The offset gives them an order of their own, which shuffles them against the blocks.
-    outer.sequences.fill(points, rows, blocks, np.ones(1, dtype=np.int64), REPLICATES)
+    points = outer.sequences.uniforms(slice(None), blocks, np.ones(1, dtype=np.int64), REPLICATES)
     normals, ratios = outer.proposal.place(points + bends * points * (1 - points))
     return normals, ratios * (1 + bends * (1 - 2 * points))
 
@@ -156,8 +162,8 @@ class FixedAt:
 
     z_values: tuple[float, ...] = ()
 
-    def __call__(self, fixed: Subset, blocks: range) -> tuple[Floats, Floats]:
-        return np.array(self.z_values).reshape(-1, 1), np.ones(len(blocks))
+    def __call__(self, fixed: Ints, blocks: range) -> tuple[Floats, Floats]:
+        return np.array(self.z_values).reshape(1, -1, 1), np.ones((len(fixed), len(blocks)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,24 +193,42 @@ class WeightedDesign:
         correction = 1 / (2 ** (1 + 1 / max(len(self.free), 1)) - 1)
         return Bias(correction, bound=max(1 - correction, LEAST_BIAS_BOUND))
 
+    @cached_property
+    def form(self) -> Hashable:
+        return len(self.fixed), self.fixing, self.size, *self.proposal.shares.tolist()
+
     def beginning(self, runs: int) -> Ints:
         counts = self.proposal.counts(self.size)
         kept = self.proposal.counts(min(max(runs, self.proposal.least_size), self.size))
         starts = counts.cumsum() - counts
         return np.concatenate([start + np.arange(n) for start, n in zip(starts, kept, strict=True)])
 
-    def draw(self, blocks: range) -> Draw:
-        free = self.free
+    def draw(self, blocks: range, others: Sequence[WeightedDesign] = ()) -> Draw:
+        designs = self, *others
+        subsets = tuple(each.fixed for each in designs)
+        fixed = np.array(subsets, dtype=np.int64)
+        free = np.array([each.free for each in designs])
         dimension = len(self.sequences.keys)
-        by_block = np.empty((dimension, len(blocks), self.size))
-        points, outer_weights = self.fixing(self.fixed, blocks)
-        by_block[list(self.fixed)] = points[:, :, None]
-        normals = by_block.reshape(dimension, -1)
+        by_block = np.empty((dimension, len(designs), len(blocks), self.size))
+        points, outer_weights = self.fixing(fixed, blocks)
+        by_block[fixed, np.arange(len(designs))[:, None]] = points[..., None]
         counts = self.proposal.counts(self.size)
-        self.sequences.fill(normals, free, blocks, counts)
-        weights = self.proposal.place(normals, free, counts)
-        is_sample = not (self.fixed and isinstance(self.fixing, FixedAt))
-        return Draw(normals, weights.reshape(-1, self.size), outer_weights, is_sample)
+        used = np.bincount(free.ravel()).nonzero()[0]
+        weights = place(
+            [each.proposal for each in designs],
+            counts,
+            self.sequences.uniforms(used, blocks, counts),
+            used.searchsorted(free),
+            by_block.reshape(dimension, len(designs), -1),
+            free,
+        )
+        return Draw(
+            subsets,
+            by_block.reshape(dimension, -1),
+            weights.reshape(-1, self.size),
+            outer_weights.ravel(),
+            is_sample=not (self.fixed and isinstance(self.fixing, FixedAt)),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -227,16 +251,20 @@ class PairedDesign:
     def bias(self) -> Bias:
         return self.control.bias
 
+    @property
+    def form(self) -> Hashable:
+        return self.control
+
     @contextmanager
     def fixed_in(self, draw: Draw, blocks: range) -> Iterator[Draw]:
         """The control's draw, changed in place for as long as it is needed."""
         by_block = draw.normals.reshape(-1, len(blocks), self.size)
         rows = list(self.fixed)
         before = by_block[rows]
-        points, outer_weights = self.fixing(self.fixed, blocks)
-        by_block[rows] = points[:, :, None]
+        points, outer_weights = self.fixing(np.array([rows]), blocks)
+        by_block[rows] = points[0, ..., None]
         is_sample = not isinstance(self.fixing, FixedAt)
-        yield draw._replace(outer_weights=outer_weights, is_sample=is_sample)
+        yield Draw((self.fixed,), draw.normals, draw.inner_weights, outer_weights[0], is_sample)
         by_block[rows] = before
 
 
@@ -244,10 +272,11 @@ def free_rows(fixed: Subset, dimension: int) -> Ints:
     return np.array(sorted(set(range(dimension)).difference(fixed)), dtype=np.int64)
 
 
-def run_draw(
-    evaluate: Evaluate, copula: Copula, fixed: Subset, draw: Draw
-) -> tuple[Floats, Floats]:
+def run_draw(evaluate: Evaluate, copula: Copula, draw: Draw) -> tuple[Floats, Floats]:
     """The z-values (d, blocks · size), and the outputs (k, blocks, size) at them."""
     weights = (draw.inner_weights * draw.outer_weights[:, None]).ravel() if draw.is_sample else None
-    z_values = copula.correlate(draw.normals, fixed)
+    z_values = draw.normals
+    if not copula.independent:
+        by_subset = np.split(draw.normals, len(draw.fixed), axis=1)
+        z_values = np.hstack(list(map(copula.correlate, by_subset, draw.fixed)))
     return z_values, evaluate(z_values, weights).reshape(-1, *draw.inner_weights.shape)

@@ -86,7 +86,7 @@ class _Job:
 
     def _drawn(self, evaluate: Evaluate, blocks: range) -> Runs:
         draw = self.design.draw(blocks)
-        z_values, outputs = run_draw(evaluate, self.copula, (), draw)
+        z_values, outputs = run_draw(evaluate, self.copula, draw)
         replicates = np.array(blocks).repeat(self.design.size) % REPLICATES
         return Runs(
             z_values, outputs.reshape(len(outputs), -1), draw.inner_weights.ravel(), replicates

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tailsens._core.arrays import Floats
-from tailsens._estimators.double_loop.subset_sums import SubsetSums
+from tailsens._estimators.double_loop.subset_sums import SubsetSums, Sums
 from tailsens._stats.estimate import Estimate
 
 
@@ -30,16 +30,12 @@ class ExtrapolatedMeans:
     def of(
         cls, subsets: Sequence[SubsetSums], kind: str, output: int, least_bound: float = 0
     ) -> ExtrapolatedMeans:
-        by_field = zip(*(subset.totals[kind] for subset in subsets), strict=True)
-        weight, value, step, shortfall = (
-            np.stack([each[:, output] for each in field], axis=1) for field in by_field
-        )
+        sums = Sums(np.stack([each.totals[kind].table[:, output] for each in subsets], axis=1))
         correction, bound = np.array([subset.design.bias for subset in subsets]).T[..., None]
         # Where blocks do not reach the level, a step is to come for each doubling that they lack.
-        lacking = shortfall.sum(axis=0) / weight.sum(axis=0)
-        return cls(
-            weight, value + correction * step, (np.fmax(bound, least_bound) + lacking) * step
-        )
+        lacking = sums.shortfall.sum(axis=0) / sums.weight.sum(axis=0)
+        to_come = np.fmax(bound, least_bound) + lacking
+        return cls(sums.weight, sums.value + correction * sums.step, to_come * sums.step)
 
     def joined(self, other: ExtrapolatedMeans) -> ExtrapolatedMeans:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)

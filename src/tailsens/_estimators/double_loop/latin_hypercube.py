@@ -9,7 +9,7 @@ Source: McKay, Beckman and Conover, Technometrics 21(2), 1979.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -61,10 +61,14 @@ class LatinDesign:
     def halves(self) -> Ints:
         return 2 * np.arange(self.size) // self.size
 
+    @property
+    def form(self) -> Hashable:
+        return self  # each is drawn alone
+
     def beginning(self, runs: int) -> Ints:
         return np.arange(min(runs, self.size))
 
-    def draw(self, blocks: range) -> Draw:
+    def draw(self, blocks: range, others: Sequence[LatinDesign] = ()) -> Draw:
         normals = np.empty((self.dimension, len(blocks), self.size))
         free = free_rows(self.fixed, self.dimension)
         for place, block in enumerate(blocks):
@@ -72,7 +76,7 @@ class LatinDesign:
             rng = stream(self.seed, "latin inner", block)
             normals[free, place] = _hypercube(rng, len(free), self.size)
         weights = np.ones((len(blocks), self.size))
-        return Draw(normals.reshape(self.dimension, -1), weights, weights[:, 0])
+        return Draw((self.fixed,), normals.reshape(self.dimension, -1), weights, weights[:, 0])
 
     @cached_property
     def _outer_points(self) -> Floats:

@@ -120,7 +120,7 @@ class Pilot:
             draw = WeightedDesign(fixed, task.fixing, proposal, size, sequences).draw(
                 range(task.blocks)
             )
-            z_values, outputs = run_draw(evaluate, self.copula, fixed, draw)
+            z_values, outputs = run_draw(evaluate, self.copula, draw)
             sample = PilotSample(outputs, draw.inner_weights, draw.outer_weights)
             normals = draw.normals[free] if fixed else draw.normals
             density, settled = self._with_tails(density, normals, sample)

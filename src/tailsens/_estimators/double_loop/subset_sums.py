@@ -3,41 +3,56 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from tailsens._core.arrays import Floats, Ints, keep_freed_memory
+from tailsens._core.kernels import kernel
 from tailsens._estimators.double_loop import tuning
 from tailsens._estimators.double_loop.blocks import Design, Draw, PairedDesign, Runs, run_draw
 from tailsens._estimators.double_loop.question import Question
 from tailsens._estimators.double_loop.tuning import REPLICATES
-from tailsens._estimators.simulator import Evaluate, Simulator
+from tailsens._estimators.simulator import Evaluate, Simulator, operations_of
 from tailsens._inputs.dependence.copula import Copula
 from tailsens._stats.measures import Summary
-from tailsens._stats.weighted_statistics import summarise
+from tailsens._stats.weighted_statistics import WHOLE, summarise
 
 SPREADS, SHIFTS, STATISTICS, QUANTILES = "spreads", "shifts", "statistics", "quantiles"
 CONTROLS = "controls"  # the spreads of a paired design's blocks with no input fixed
+_WEIGHT, _SHORTFALL, _VALUE, _STEP = range(4)  # the places in `Sums`; values and steps alternate
 
 
 class Sums(NamedTuple):
-    """Weighted sums (REPLICATES, outputs, columns) over blocks.
+    """Weighted sums over blocks: `table` is (REPLICATES, ·, 2 + 2 · columns).
 
     `step` sums how far a block's value lies from the mean of its halves' values, which measures
     the bias of a finite block. `weight` and `shortfall` have one column.
     """
 
-    weight: Floats
-    value: Floats
-    step: Floats
-    shortfall: Floats
+    table: Floats
+
+    @property
+    def weight(self) -> Floats:
+        return self.table[..., _WEIGHT, None]
+
+    @property
+    def shortfall(self) -> Floats:
+        return self.table[..., _SHORTFALL, None]
+
+    @property
+    def value(self) -> Floats:
+        return self.table[..., _VALUE::2]
+
+    @property
+    def step(self) -> Floats:
+        return self.table[..., _STEP::2]
 
 
 class Progress(NamedTuple):
-    """Sums by the kind of column, and the runs that are kept."""
+    """Sums (REPLICATES, outputs, ·) by the kind of column, and the runs that are kept."""
 
     totals: dict[str, Sums]
     kept: tuple[Runs, ...] = ()
@@ -55,14 +70,14 @@ class SubsetSums:
 
     def after(self, blocks: int, progress: Progress) -> SubsetSums:
         totals = progress.totals | {
-            kind: Sums(*map(np.add, sums, progress.totals[kind]))
+            kind: Sums(sums.table + progress.totals[kind].table)
             for kind, sums in self.totals.items()
         }
         return SubsetSums(self.design, self.kinds, blocks, totals, self.kept + progress.kept)
 
 
 class Task(NamedTuple):
-    """Several designs are paired ones, which share their draw."""
+    """The same blocks of designs that have the same form."""
 
     designs: tuple[Design | PairedDesign, ...]
     kinds: tuple[str, ...]
@@ -92,27 +107,31 @@ class BlockJob:
     quantiles: Floats | None = None
 
     def __call__(self, evaluate: Evaluate, task: Task) -> list[Progress]:
-        design = task.designs[0]
-        blocks = task.blocks
-        replicates = np.arange(blocks.start, blocks.stop) % REPLICATES
-        source = design.control if isinstance(design, PairedDesign) else design
-        draw = source.draw(blocks)
-        z_values, outputs = run_draw(evaluate, self.copula, source.fixed, draw)
-        found = self._summarised(outputs, draw, source)
-        if source is design:
-            totals = self._totals(task.kinds, found, draw.outer_weights, replicates)
-            kept = () if source.fixed else self._kept(source, blocks, z_values, outputs, draw)
-            return [Progress(totals, kept)]
+        design, *others = task.designs
+        if isinstance(design, PairedDesign):
+            return self._paired(evaluate, design.control, task)
+        draw = design.draw(task.blocks, others)
+        z_values, outputs = run_draw(evaluate, self.copula, draw)
+        found = self._summarised(outputs, draw, design)
+        totals = self._totals(task.kinds, found, draw.outer_weights, task.blocks)
+        kept = () if design.fixed else self._kept(design, task.blocks, z_values, outputs, draw)
+        return [Progress(each, kept) for each in totals]
+
+    def _paired(self, evaluate: Evaluate, control: Design, task: Task) -> list[Progress]:
+        def summarised(draw: Draw) -> _Summarised:
+            _, outputs = run_draw(evaluate, self.copula, draw)
+            return self._summarised(outputs, draw, control)
+
+        draw = control.draw(task.blocks)
+        unfixed = summarised(draw)
         progress = []
         for paired in task.designs:
             assert isinstance(paired, PairedDesign)
-            with paired.fixed_in(draw, blocks) as fixed:
-                own = self._summarised(
-                    run_draw(evaluate, self.copula, paired.fixed, fixed)[1], fixed, source
-                )
-            totals = self._totals(task.kinds, own, fixed.outer_weights, replicates)
-            controls = self._totals((SPREADS,), found, fixed.outer_weights, replicates)[SPREADS]
-            progress.append(Progress(totals | {CONTROLS: controls}))
+            with paired.fixed_in(draw, task.blocks) as fixed:
+                found = summarised(fixed)
+            (totals,) = self._totals(task.kinds, found, fixed.outer_weights, task.blocks)
+            (controls,) = self._totals((SPREADS,), unfixed, fixed.outer_weights, task.blocks)
+            progress.append(Progress(totals | {CONTROLS: controls[SPREADS]}))
         return progress
 
     def _summarised(self, outputs: Floats, draw: Draw, design: Design) -> _Summarised:
@@ -125,30 +144,28 @@ class BlockJob:
                 weights = np.tile(weights, (len(outputs), 1))
             y = outputs.reshape(weights.shape)
             summary, shortfall = summarise(y, weights, design.halves, self.question.grid)
-        is_valid = np.isfinite(summary.mean).all(axis=0).reshape(works.shape)
-        worst = shortfall[:, : len(self.question.levels)].max(axis=1, initial=0, keepdims=True)
-        return _Summarised(summary, worst, np.where(is_valid, works, 0))
+        return _Summarised(summary, shortfall[:, : len(self.question.levels)], works)
 
     def _totals(
-        self, kinds: tuple[str, ...], found: _Summarised, outer_weights: Floats, replicates: Ints
-    ) -> dict[str, Sums]:
-        weights = (found.works * outer_weights)[:, None]
-        owners = (replicates == np.arange(REPLICATES)[:, None]) * weights
-        weight = owners.sum(axis=-1).T[..., None]
-        totals = {}
-        with np.errstate(all="ignore"):
-            for kind in kinds:
-                first, second, full = self._columns(kind, found.summary, replicates, len(weights))
-                terms = np.concatenate([full, full - (first + second) / 2, found.shortfall], axis=1)
-                terms = terms.reshape(len(weights), len(replicates), -1)
-                sums = (owners @ np.where(weights.mT > 0, terms, 0)).swapaxes(0, 1)
-                count = full.shape[1]
-                totals[kind] = Sums(weight, sums[..., :count], sums[..., count:-1], sums[..., -1:])
-        return totals
+        self, kinds: tuple[str, ...], found: _Summarised, outer_weights: Floats, blocks: range
+    ) -> list[dict[str, Sums]]:
+        """For each of the designs whose blocks were summarised together."""
+        outputs = len(found.works)
+        designs = len(outer_weights) // len(blocks)
+        weights = (found.works * outer_weights).reshape(outputs, designs, len(blocks))
+        replicates = np.arange(blocks.start, blocks.stop) % REPLICATES
+        shortfall = np.ascontiguousarray(found.shortfall)
+        tables = {}
+        for kind in kinds:
+            with np.errstate(all="ignore"):
+                columns = self._columns(kind, found.summary, replicates, designs)
+            tables[kind] = np.zeros((designs, REPLICATES, outputs, _VALUE + 2 * columns.shape[-1]))
+            _add_blocks(columns, found.summary.mean, shortfall, weights, replicates, tables[kind])
+        return [{kind: Sums(tables[kind][m]) for kind in kinds} for m in range(designs)]
 
-    def _columns(self, kind: str, summary: Summary, replicates: Ints, outputs: int) -> Floats:
+    def _columns(self, kind: str, summary: Summary, replicates: Ints, designs: int) -> Floats:
         if kind == SPREADS:
-            centres = self.centres.repeat(outputs * len(replicates) // len(self.centres))[:, None]
+            centres = self.centres.repeat(summary.mean.shape[1] // len(self.centres))[:, None]
             squares = summary.variance + (summary.mean - centres) ** 2
             return np.concatenate([self.question.spreads_of(summary), squares], axis=-1)
         if kind == STATISTICS:
@@ -156,8 +173,8 @@ class BlockJob:
         if kind == QUANTILES:
             return summary.quantile
         assert self.quantiles is not None
-        own = self.quantiles[replicates].swapaxes(0, 1).reshape(-1, self.quantiles.shape[-1])
-        return self.question.shifts_of(summary, own)
+        own = self.quantiles[np.tile(replicates, designs)].swapaxes(0, 1)
+        return self.question.shifts_of(summary, own.reshape(-1, own.shape[-1]))
 
     def _kept(
         self, design: Design, blocks: range, z_values: Floats, outputs: Floats, draw: Draw
@@ -178,19 +195,39 @@ class BlockJob:
         return (Runs(z_values, outputs, weights[0], replicates),)
 
 
+@kernel
+def _add_blocks(
+    columns: Floats,
+    means: Floats,
+    shortfall: Floats,
+    weights: Floats,
+    replicates: Ints,
+    tables: Floats,
+) -> None:
+    """Add each block to its design's `Sums`, unless no run of one of its halves has worked."""
+    for row, (output, design, block) in enumerate(np.ndindex(weights.shape)):
+        weight = weights[output, design, block]
+        if not (weight > 0 and np.isfinite(means[0, row, 0]) and np.isfinite(means[1, row, 0])):
+            continue
+        sums = tables[design, replicates[block], output]
+        worst = 0.0
+        for level in range(shortfall.shape[1]):
+            worst = max(worst, shortfall[row, level])
+        sums[_WEIGHT] += weight
+        sums[_SHORTFALL] += weight * worst
+        for k in range(columns.shape[2]):
+            value = columns[WHOLE, row, k]
+            of_halves = (columns[0, row, k] + columns[1, row, k]) / 2
+            sums[_VALUE + 2 * k] += weight * value
+            sums[_STEP + 2 * k] += weight * (value - of_halves)
+
+
 def with_blocks(
     simulator: Simulator, job: BlockJob, subsets: Sequence[SubsetSums], blocks: Sequence[int]
 ) -> list[SubsetSums]:
     """The subsets, each with at least so many blocks summed."""
     keep_freed_memory()
-    width = simulator.space.dimension + len(simulator.outputs)
-    task_runs = max(tuning.TASK_NUMBERS // width, tuning.LEAST_TASK_RUNS)
-    work = [
-        (places, stretch)
-        for places in _sharing_draws(subsets, blocks)
-        for first in [subsets[places[0]]]
-        for stretch in stretches(first.blocks, blocks[places[0]], task_runs // first.design.size)
-    ]
+    work = list(_shared_out(simulator, subsets, blocks))
     tasks = (
         Task(tuple(subsets[place].design for place in places), subsets[places[0]].kinds, stretch)
         for places, stretch in work
@@ -202,14 +239,31 @@ def with_blocks(
     return updated
 
 
-def _sharing_draws(subsets: Sequence[SubsetSums], blocks: Sequence[int]) -> list[list[int]]:
-    """The subsets' places, in groups that one task can serve."""
-    alike = defaultdict(list)
+def _shared_out(
+    simulator: Simulator, subsets: Sequence[SubsetSums], blocks: Sequence[int]
+) -> Iterator[tuple[Sequence[int], range]]:
+    """For each task, the places of its subsets and a stretch of their blocks."""
+    width = simulator.space.dimension + len(simulator.outputs)
+    task_runs = max(tuning.TASK_NUMBERS // width, tuning.LEAST_TASK_RUNS)
+    alike: dict[Hashable, list[int]] = defaultdict(list)
     for place, (subset, goal) in enumerate(zip(subsets, blocks, strict=True)):
-        source = subset.design.control if isinstance(subset.design, PairedDesign) else place
-        alike[source, subset.kinds, subset.blocks, goal].append(place)
-    most = tuning.PAIRED_IN_A_TASK
-    return [each[k : k + most] for each in alike.values() for k in range(0, len(each), most)]
+        if goal > subset.blocks:
+            alike[subset.design.form, subset.kinds, subset.blocks, goal].append(place)
+    for places in alike.values():
+        design = subsets[places[0]].design
+        wanted = range(subsets[places[0]].blocks, blocks[places[0]])
+        together = joined_runs(simulator) // (len(wanted) * design.size)
+        if isinstance(design, PairedDesign):
+            together = tuning.PAIRED_IN_A_TASK
+        for part in stretches(0, len(places), together):
+            for stretch in stretches(wanted.start, wanted.stop, task_runs // design.size):
+                yield places[part.start : part.stop], stretch
+
+
+def joined_runs(simulator: Simulator) -> int:
+    """Up to how many runs several subsets share a task."""
+    most = tuning.TASK_NUMBERS // (simulator.space.dimension + len(simulator.outputs))
+    return most if operations_of(simulator) is not None else min(most, tuning.JOINED_RUNS)
 
 
 def stretches(start: int, stop: int, length: int) -> Iterator[range]:

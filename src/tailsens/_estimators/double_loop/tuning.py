@@ -100,6 +100,9 @@ MAX_BLOCK_SIZE = 2**16
 """Its bias is then below any `tol` that a budget reaches, and it still sorts within the cache."""
 TASK_NUMBERS = 2**20
 """The same of one task: within the last cache, yet long beside Python's part."""
+JOINED_RUNS = 2**15
+"""Of small subsets that share a task, if a run's cost is unknown. Python's part is then under half,
+and a slow function still makes enough tasks for several workers."""
 LEAST_TASK_RUNS = 2**9
 """Below this, tabulating a proposal costs more than drawing from it."""
 KEPT_RUNS = 2**15
