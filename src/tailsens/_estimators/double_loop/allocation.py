@@ -96,7 +96,7 @@ class Allocator:
         )
         self._pilot = pilot
         self.density = ImportanceDensity.initial(dimension, pilot.reach)
-        (fit,) = simulator.map(pilot, [self._pilot_task((), FixedAt(), UNCONDITIONAL_SHARE)])
+        (fit,) = pilot.fit(simulator, [self._pilot_task((), FixedAt(), UNCONDITIONAL_SHARE)])
         assert fit.density is not None
         self.density = fit.density
         self._mixture = fit.mixture
@@ -121,12 +121,12 @@ class Allocator:
 
     def start(self, requests: Sequence[Request]) -> list[Allocation]:
         paired = self._to_pair(requests)
-        tasks = (
+        tasks = [
             self._pilot_task(each.fixed, each.fixing)
             for k, each in enumerate(requests)
             if k not in paired
-        )
-        fits = self._simulator.map(self._pilot, tasks)
+        ]
+        fits = iter(self._pilot.fit(self._simulator, tasks))
         allocations = []
         for place, (fixed, fixing, kinds) in enumerate(requests):
             mixture = self._mixture if place in paired else next(fits).mixture
@@ -137,7 +137,6 @@ class Allocator:
                 pair = PairedDesign(fixed, fixing, self._control(first.sums.design.size))
                 first = first._replace(sums=SubsetSums(pair, kinds))
             allocations.append(first)
-        next(fits, None)  # lets the map finish
         return allocations
 
     def grow(self, subsets: Sequence[SubsetSums], needs: Sequence[int]) -> list[Allocation]:
@@ -148,7 +147,8 @@ class Allocator:
             steps = [(each, None) for each in self._doubled_within(subsets, needs, left)]
         allocations = [allocation for allocation, _ in steps]
         tasks = {place: task for place, (_, task) in enumerate(steps) if task}
-        for place, fit in zip(tasks, self._simulator.map(self._pilot, tasks.values()), strict=True):
+        fits = self._pilot.fit(self._simulator, list(tasks.values()))
+        for place, fit in zip(tasks, fits, strict=True):
             sums, blocks = allocations[place]
             if fit.mixture.least_size <= (size := sums.design.size):
                 task = tasks[place]

@@ -48,6 +48,12 @@ class Runs(NamedTuple):
     def joined(cls, parts: Sequence[Runs]) -> Runs:
         return cls(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
 
+    @classmethod
+    def of_block(cls, z_values: Floats, outputs: Floats, draw: Draw) -> Runs:
+        """From a draw of one block, and its outputs (k, 1, size)."""
+        weights = draw.inner_weights.ravel()
+        return cls(z_values, outputs.reshape(-1, len(weights)), weights, np.zeros(len(weights), int))
+
     def at(self, places: Ints | slice) -> Runs:
         return Runs(
             self.z_values[:, places],

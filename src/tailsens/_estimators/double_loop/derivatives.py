@@ -24,7 +24,8 @@ from tailsens._core.seeds import stream
 from tailsens._estimators.double_loop import tuning
 from tailsens._estimators.double_loop.blocks import Runs, WeightedDesign, run_draw
 from tailsens._estimators.double_loop.question import DERIVATIVES, Question
-from tailsens._estimators.double_loop.subset_sums import SubsetSums, stretches
+from tailsens._estimators.double_loop.subset_sums import SubsetSums
+from tailsens._estimators.double_loop.tasks import stretches
 from tailsens._estimators.double_loop.tuning import REPLICATES
 from tailsens._estimators.reliability.derivatives import derivative_rows
 from tailsens._estimators.reliability.velocities import Velocity, find_velocities

@@ -1,16 +1,20 @@
-"""Fit a product of histograms to a weighted sample of standard normal variables (inputs, runs).
+"""Fit a product of histograms to each of several weighted samples of standard normal variables.
 
 The maximum likelihood fit of a product is each input's own weighted histogram. With a few hundred
 runs that is mostly noise, so it is smoothed, and shrunk toward a normal density by James and
 Stein's factor 1 − noise/signal.
+
+`normals` are (samples, inputs, runs), and weights are (samples, runs). A run of weight 0 is no part
+of its sample.
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from tailsens._core.arrays import Floats
+from tailsens._core.arrays import Bools, Floats
 from tailsens._core.kernels import kernel
 from tailsens._estimators.double_loop.tuning import (
     BANDWIDTH,
@@ -51,108 +55,119 @@ def widened(inputs: int, reach: float) -> Floats:
 
 def truncated_weights(weights: Floats) -> Floats:
     """Shares, with the largest weights clipped so that a few runs cannot decide a fit."""
-    kept = len(weights) - int(np.sqrt(len(weights)))
-    clipped = np.minimum(weights, np.partition(weights, kept)[kept])
-    return clipped / clipped.sum()
+    clipped = np.sqrt((weights > 0).sum(axis=1)).astype(int)
+    most = np.sort(weights)[np.arange(len(weights)), -clipped, None]
+    weights = np.minimum(weights, most)
+    return weights / weights.sum(axis=1, keepdims=True)
 
 
-def fit_product(normals: Floats, shares: Floats, reach: float) -> Floats:
+class Marginals(NamedTuple):
+    """Each input's histogram in coarse bins, its mean and its variance: (samples, inputs, ·).
+
+    `noise` (samples, 1, 1) is one over the effective sample size.
+    """
+
+    counted: Floats
+    mean: Floats
+    variance: Floats
+    noise: Floats
+
+    @classmethod
+    def of(cls, normals: Floats, shares: Floats) -> "Marginals":
+        samples, inputs, _ = normals.shape
+        counted = np.zeros((samples, inputs, len(_SMOOTHING)))
+        mean, variance = np.empty((2, samples, inputs, 1))
+        _count(np.ascontiguousarray(normals), np.ascontiguousarray(shares), counted, mean, variance)
+        return cls(counted, mean, variance, np.vecdot(shares, shares)[:, None, None])
+
+
+def fit_product(marginals: Marginals, reach: float) -> Floats:
     """For each input a normal density, and as much of a smoothed histogram as the runs justify.
 
     The errors of many inputs multiply in the weights, so whatever could be noise is shrunk away.
     """
-    inputs = len(normals)
-    noise = shares @ shares  # one over the effective sample size
-    counted, mean, variance = _marginals(normals, shares)
+    counted, mean, variance, noise = marginals
     histogram = counted @ _SMOOTHING + 1e-300
     excess = np.maximum(variance - 1, 0)
     divergence = histogram * np.log(histogram / _normal_masses(mean, 1 + excess + BANDWIDTH**2))
-    trust = 0.9 * _beyond_noise(divergence.sum(axis=1, keepdims=True), 5 * noise)
+    trust = 0.9 * _beyond_noise(divergence.sum(axis=-1, keepdims=True), 5 * noise)
     normal = _normal_masses(
         mean * _beyond_noise(mean**2, np.abs(variance) * noise),
         1 + excess * _beyond_noise(excess**2, 4 * noise),
     )
-    least = 0.03 / inputs
+    least = 0.03 / counted.shape[1]
     return (1 - least) * (normal + trust * (histogram - normal)) + least * flat(reach)
 
 
 def fit_modes(
-    normals: Floats, shares: Floats, reach: float, share: float, splits: int = MAX_SPLITS
-) -> list[tuple[Floats, float]]:
-    """One product, or several where the cloud has arms that lie askew to the inputs' axes.
+    normals: Floats, weights: Floats, reach: float, share: float, splits: int = MAX_SPLITS
+) -> list[list[tuple[Floats, float]]]:
+    """For each sample one product, or several where it has arms that lie askew to the axes.
 
     The arms get equal parts of `share`, so that an unlikely one is not lost.
     """
-    along = _stretch(normals, shares) if splits else None
-    if along is None:
-        return [(fit_product(normals, shares, reach), share)]
-    return [
-        part
-        for arm in (along < 0, along >= 0)
-        for part in fit_modes(
-            normals.compress(arm, axis=1),
-            truncated_weights(shares[arm]),
-            reach,
-            share / 2,
-            splits - 1,
+    is_used = weights.any(axis=0)
+    normals = normals.compress(is_used, axis=-1)
+    shares = truncated_weights(weights.compress(is_used, axis=-1))
+    marginals = Marginals.of(normals, shares)
+    fits = [[(masses, share)] for masses in fit_product(marginals, reach)]
+    if not splits or normals.shape[1] < 2:
+        return fits
+    has_arms, is_left = _arms(normals, shares, marginals)
+    if has_arms.any():
+        left, right = (
+            fit_modes(normals[has_arms], (shares * arm)[has_arms], reach, share / 2, splits - 1)
+            for arm in (is_left, ~is_left)
         )
-    ]
-
-
-def _marginals(normals: Floats, shares: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each input's histogram in coarse bins, and its mean and variance as columns."""
-    counted = np.zeros((len(normals), len(_SMOOTHING)))
-    mean, variance = np.empty((2, len(normals), 1))
-    _count(np.ascontiguousarray(normals), shares, counted, mean, variance)
-    return counted, mean, variance
+        for sample, one, other in zip(np.flatnonzero(has_arms), left, right, strict=True):
+            fits[sample] = one + other
+    return fits
 
 
 @kernel
 def _count(
     normals: Floats, shares: Floats, counted: Floats, mean: Floats, variance: Floats
 ) -> None:
-    for j in range(len(normals)):
+    for sample, j in np.ndindex(normals.shape[:2]):
         first = second = 0.0
-        for i in range(len(shares)):
-            z = normals[j, i]
-            share = shares[i]
+        for i in range(shares.shape[1]):
+            z = normals[sample, j, i]
+            share = shares[sample, i]
             cell = np.int32((z + REACH) * (1 / WIDTH / JOINED_BINS))
-            counted[j, cell if cell < counted.shape[1] else -1] += share
+            counted[sample, j, cell if cell < counted.shape[2] else -1] += share
             first += share * z
             second += share * z * z
-        mean[j, 0] = first
-        variance[j, 0] = second - first * first
+        mean[sample, j, 0] = first
+        variance[sample, j, 0] = second - first * first
 
 
-def _stretch(normals: Floats, shares: Floats) -> Floats | None:
-    """Each run's place along a direction in which the cloud is longer than a product would be."""
-    inputs = len(normals)
-    count = 1 / (shares @ shares)  # the effective sample size
-    if inputs < 2 or count < 24:
-        return None
-    length, along = _longest_axis(normals, shares)
-    noise = (1 + (inputs / count) ** 0.5) ** 2  # the longest axis of a round cloud of this size
-    is_split = length > noise + 0.3 and 8 <= np.count_nonzero(along < 0) <= len(along) - 8
-    return along if is_split else None
+def _arms(normals: Floats, shares: Floats, marginals: Marginals) -> tuple[Bools, Bools]:
+    """Whether a sample is longer in some direction than a product would be, and each run's side."""
+    length, along = _longest_axis(normals, shares, marginals)
+    count = 1 / marginals.noise.ravel()  # the effective sample size
+    by_chance = (1 + np.sqrt(normals.shape[1] / count)) ** 2  # the longest axis of a round cloud
+    is_left = along < 0
+    fewest = np.minimum(*((shares * arm > 0).sum(axis=1) for arm in (is_left, ~is_left)))
+    return (count >= 24) & (length > by_chance + 0.3) & (fewest >= 8), is_left
 
 
-def _longest_axis(normals: Floats, shares: Floats) -> tuple[float, Floats]:
-    """By the power method on the standardised sample, from the outermost run."""
-    _, mean, variance = _marginals(normals, shares)
-    scales = np.sqrt(np.maximum(variance, 1.0))
-    standard = (normals - mean) / scales
-    weighted = standard * shares
-    direction = standard[:, (weighted * standard).sum(axis=0).argmax()]
+def _longest_axis(normals: Floats, shares: Floats, marginals: Marginals) -> tuple[Floats, Floats]:
+    """Its variance, and each run's place along it. By the power method, from the outermost run."""
+    scales = np.sqrt(np.maximum(marginals.variance, 1.0))
+    standard = (normals - marginals.mean) / scales
+    weighted = standard * shares[:, None]
+    outermost = (weighted * standard).sum(axis=1).argmax(axis=1)
+    direction = standard[np.arange(len(normals)), :, outermost, None]
     for _ in range(8):
         before = direction
-        direction = weighted @ (direction @ standard)
-    length = float((direction @ direction) / (before @ before + 1e-300)) ** 0.5
-    return length, (direction * scales[:, 0]) @ standard
+        direction = weighted @ (standard.mT @ direction)
+    length = np.sqrt((direction.mT @ direction) / (before.mT @ before + 1e-300))
+    return length.ravel(), ((direction * scales).mT @ standard).reshape(shares.shape)
 
 
 def _normal_masses(mean: Floats, variance: Floats) -> Floats:
     masses = np.exp((CENTRES - mean) ** 2 / (-2 * variance))
-    return masses / masses.sum(axis=1, keepdims=True)
+    return masses / masses.sum(axis=-1, keepdims=True)
 
 
 def _beyond_noise(signal: Floats, noise: Floats | float) -> Floats:

@@ -23,7 +23,7 @@ from tailsens._core.arrays import Floats, Ints, Subset
 from tailsens._core.seeds import stream
 from tailsens._estimators.double_loop import tuning
 from tailsens._estimators.double_loop.allocation import Allocator
-from tailsens._estimators.double_loop.subset_sums import stretches
+from tailsens._estimators.double_loop.tasks import stretches
 from tailsens._estimators.double_loop.tuning import REPLICATES, SKEW_ALLOWANCE
 from tailsens._estimators.simulator import AtValues, Evaluate, Simulator
 from tailsens._records.records import Findings

@@ -14,6 +14,7 @@ Source: the multilevel scheme of Rubinstein and Kroese, The Cross-Entropy Method
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -21,10 +22,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tailsens._core.arrays import Floats, Ints, Subset
+from tailsens._core.arrays import Bools, Floats, Ints, Subset
 from tailsens._core.seeds import stream
 from tailsens._estimators.double_loop import histogram_fit
 from tailsens._estimators.double_loop.blocks import (
+    Draw,
     Fixing,
     Runs,
     Sequences,
@@ -33,6 +35,7 @@ from tailsens._estimators.double_loop.blocks import (
     run_draw,
 )
 from tailsens._estimators.double_loop.importance_density import ImportanceDensity
+from tailsens._estimators.double_loop.tasks import alike, joined_runs, parts
 from tailsens._estimators.double_loop.tuning import (
     ELITE,
     EVEN_SHARE,
@@ -43,7 +46,7 @@ from tailsens._estimators.double_loop.tuning import (
     MOST_OF_SPREAD,
     TARGETS_APART,
 )
-from tailsens._estimators.simulator import Evaluate
+from tailsens._estimators.simulator import Evaluate, Simulator
 from tailsens._inputs.dependence.copula import Copula
 from tailsens._sampling.histogram_mixture import HistogramMixture
 from tailsens._sampling.sobol import scrambling_keys
@@ -64,6 +67,15 @@ class PilotTask(NamedTuple):
     runs: int
     blocks: int
     budget: int
+
+    @property
+    def steps(self) -> int:
+        return min(MAX_PILOT_STEPS, self.budget // self.runs)
+
+    @property
+    def form(self) -> tuple[object, ...]:
+        """Pilots of the same form can take their steps together."""
+        return len(self.fixed), self.fixing, self.runs, self.blocks, self.steps
 
 
 class PilotResult(NamedTuple):
@@ -105,99 +117,140 @@ class Pilot:
         keys = _keys(self.seed, len(self.dimensions), purpose, *position)
         return Sequences(self.dimensions, keys)
 
-    def __call__(self, evaluate: Evaluate, task: PilotTask) -> PilotResult:
-        fixed = task.fixed
-        size = task.runs // task.blocks
+    def fit(self, simulator: Simulator, tasks: Sequence[PilotTask]) -> list[PilotResult]:
+        """Small pilots go to a worker together."""
+        work = [
+            part
+            for places in alike(each.form for each in tasks)
+            for part in parts(places, joined_runs(simulator) // tasks[places[0]].runs)
+        ]
+        found: dict[int, PilotResult] = {}
+        fits = simulator.map(self, ([tasks[place] for place in places] for places in work))
+        for places, own in zip(work, fits, strict=True):
+            found.update(zip(places, own, strict=True))
+        return [found[place] for place in range(len(tasks))]
+
+    def __call__(self, evaluate: Evaluate, tasks: Sequence[PilotTask]) -> list[PilotResult]:
+        if not tasks[0].fixed:
+            return [self._unconditional(evaluate, each) for each in tasks]
+        task = tasks[0]
+        densities = [each.start.of(free_rows(each.fixed, len(self.dimensions))) for each in tasks]
+        has_work = self.targets and len(task.fixed) < len(self.dimensions)
+        unsettled = range(len(tasks)) if has_work else []
+        for step in range(task.steps):
+            designs = {k: self._design(tasks[k], densities[k].inner(), step) for k in unsettled}
+            going = [k for k, each in designs.items() if each.proposal.least_size <= each.size]
+            unsettled = []
+            for places in alike(designs[k].form for k in going):
+                own = [going[place] for place in places]
+                first, *others = (designs[k] for k in own)
+                draw = first.draw(range(task.blocks), others)
+                sample = PilotSample(run_draw(evaluate, self.copula, draw)[1], draw)
+                by_subset = draw.normals.reshape(-1, len(own), task.runs)
+                normals = by_subset[[designs[k].free for k in own], np.arange(len(own))[:, None]]
+                fits = self._with_tails([densities[k] for k in own], normals, sample)
+                for k, (densities[k], is_settled) in zip(own, fits, strict=True):
+                    unsettled += [] if is_settled else [k]
+        return [PilotResult(None, each.inner()) for each in densities]
+
+    def _unconditional(self, evaluate: Evaluate, task: PilotTask) -> PilotResult:
+        """It fits the variance too: a density that suits it here suits every subset."""
+        density = task.start
         runs = None
-        free = free_rows(fixed, len(self.dimensions))
-        density = task.start.of(free) if fixed else task.start
-        has_work = not fixed or bool(self.targets and len(free))
-        steps = min(MAX_PILOT_STEPS, task.budget // task.runs) if has_work else 0
-        for step in range(steps):
-            if (proposal := density.inner(explores=not fixed)).least_size > size:
+        for step in range(task.steps):
+            design = self._design(task, density.inner(explores=True), step)
+            if design.proposal.least_size > design.size:
                 break
-            sequences = self.sequences("pilot", step, task.runs)
-            draw = WeightedDesign(fixed, task.fixing, proposal, size, sequences).draw(
-                range(task.blocks)
-            )
+            draw = design.draw(range(1))
             z_values, outputs = run_draw(evaluate, self.copula, draw)
-            sample = PilotSample(outputs, draw.inner_weights, draw.outer_weights)
-            normals = draw.normals[free] if fixed else draw.normals
-            density, settled = self._with_tails(density, normals, sample)
-            if not fixed:  # a density that suits the unconditional variance suits every subset
-                density, even = self._with_spread(density, draw.normals, sample)
-                runs = Runs(
-                    z_values, outputs[:, 0], draw.inner_weights[0], np.zeros(size, dtype=int)
-                )
-                settled = settled and even
-            if settled:
+            runs = Runs.of_block(z_values, outputs, draw)
+            sample = PilotSample(outputs, draw)
+            ((density, is_settled),) = self._with_tails([density], draw.normals[None], sample)
+            density, is_even = self._with_spread(density, draw.normals, sample)
+            if is_settled and is_even:
                 break
-        return PilotResult(None if fixed else density, density.inner(), runs)
+        return PilotResult(density, density.inner(), runs)
+
+    def _design(self, task: PilotTask, proposal: HistogramMixture, step: int) -> WeightedDesign:
+        sequences = self.sequences("pilot", step, task.runs)
+        size = task.runs // task.blocks
+        return WeightedDesign(task.fixed, task.fixing, proposal, size, sequences)
 
     def _with_tails(
-        self, density: ImportanceDensity, normals: Floats, sample: PilotSample
-    ) -> tuple[ImportanceDensity, bool]:
+        self, densities: Sequence[ImportanceDensity], normals: Floats, sample: PilotSample
+    ) -> list[tuple[ImportanceDensity, bool]]:
+        """Each subset's next density, and whether it has settled."""
         size = sample.size
         elite = max(int(ELITE * size / np.sqrt(len(self.targets) * sample.outputs or 1)), 4)
-        tails = []
-        settled = True
+        tails: list[list[tuple[Floats, float]]] = [[] for _ in densities]
+        is_settled = np.ones(len(densities), dtype=bool)
+        has_moved = np.ones(len(densities), dtype=bool)  # of the outputs
         for level, share in zip(self.targets, _halving(len(self.targets)), strict=True):
-            weights, reached = sample.tail_weights(level, elite)
-            inside = np.flatnonzero(weights > 0)
-            settled = settled and reached
-            if len(inside) < 4:  # the outputs have not moved
-                return density, True
+            weights, has_reached = sample.tail_weights(level, elite)
+            is_settled &= has_reached
+            has_moved &= (weights > 0).sum(axis=1) >= 4
+            if not has_moved.any():
+                break
             splits = min(int(math.log2(max(size * share / 4, 1))), MAX_SPLITS)
-            shares = histogram_fit.truncated_weights(weights[inside])
-            tails += histogram_fit.fit_modes(
-                normals.take(inside, axis=1), shares, self.reach, share, splits
+            moved = slice(None) if has_moved.all() else has_moved
+            fits = histogram_fit.fit_modes(
+                normals[moved], weights[moved], self.reach, share, splits
             )
-        return replace(density, tails=tuple(tails)), settled
+            for k, modes in zip(np.flatnonzero(has_moved), fits, strict=True):
+                tails[k] += modes
+        return [
+            (replace(each, tails=tuple(tails[k])), is_settled[k]) if has_moved[k] else (each, True)
+            for k, each in enumerate(densities)
+        ]
 
     def _with_spread(
         self, density: ImportanceDensity, normals: Floats, sample: PilotSample
     ) -> tuple[ImportanceDensity, bool]:
-        weights = sample.spread_weights()
-        if len(kept := np.flatnonzero(weights)) < 4:
+        (weights,) = sample.spread_weights()
+        if np.count_nonzero(weights) < 4:
             return density, True
         even = effective_size(weights) > EVEN_SHARE * len(weights)
         if not even:  # truncation would drown the few that matter among the many that don't
             order = np.argsort(-weights)
             count = np.searchsorted(weights[order].cumsum(), MOST_OF_SPREAD * weights.sum())
-            kept = order[: min(max(count, FEWEST_FOR_SPREAD), len(kept))]
-        shares = np.zeros(len(weights))
-        shares[kept] = histogram_fit.truncated_weights(weights[kept])
-        spread = histogram_fit.fit_product(normals, shares, self.reach)
+            weights[order[max(count, FEWEST_FOR_SPREAD) :]] = 0
+        shares = histogram_fit.truncated_weights(weights[None])
+        marginals = histogram_fit.Marginals.of(normals[None], shares)
+        (spread,) = histogram_fit.fit_product(marginals, self.reach)
         return replace(density, spread=spread), even
 
 
 class PilotSample:
     """How much each run of a step matters to the outputs' variance, and to their tails.
 
-    The outputs are (k, blocks, size). Each output counts equally, and each block as much as its
-    spread counts in the average.
+    Inside, arrays are (outputs, subsets, blocks, size), and each block is sorted. The weights that
+    come back are (subsets, runs). Each output counts equally, and each block as much as its spread
+    counts in the average.
     """
 
-    def __init__(self, outputs: Floats, weights: Floats, outer_weights: Floats) -> None:
-        self.outputs, blocks, self.size = outputs.shape
+    def __init__(self, outputs: Floats, draw: Draw) -> None:
+        self.outputs, _, self.size = outputs.shape
+        self._subsets = len(draw.fixed)
+        outputs = outputs.reshape(self.outputs, self._subsets, -1, self.size)
         self._runs = outputs.argsort()  # failed runs come last
-        self._starts = self.size * np.arange(self.outputs * blocks).reshape(-1, blocks, 1)
+        self._starts = np.arange(0, outputs.size, self.size).reshape(*outputs.shape[:-1], 1)
         y = outputs.take(self._starts + self._runs)
         self._runs += self._starts[0]
         works = ~np.isnan(y)
         # About a block's middle run and not its mean, which a heavy tail would carry off.
         middle = y.take(self._starts + works.sum(axis=-1, keepdims=True) // 2)
         y = np.where(works, y - middle, 0.0)
-        self._y = y / np.abs(y).max(axis=(1, 2), keepdims=True, initial=_TINY)
-        self._weights = weights.take(self._runs) * works
+        self._y = y / np.abs(y).max(axis=(-2, -1), keepdims=True, initial=_TINY)
+        self._weights = draw.inner_weights.take(self._runs) * works
         mean = _shares(self._weights)[..., None, :] @ self._y[..., None]
         self._squares = self._weights * (self._y - mean[..., 0]) ** 2
+        outer_weights = draw.outer_weights.reshape(self._subsets, -1)
         self._block_shares = _shares(np.sqrt(self._squares.sum(axis=-1)) * outer_weights)
 
     def spread_weights(self) -> Floats:
         return self._pooled(_shares(self._squares))
 
-    def tail_weights(self, level: float, elite: int) -> tuple[Floats, bool]:
+    def tail_weights(self, level: float, elite: int) -> tuple[Floats, Bools]:
         """Weights on the runs beyond the level, or else on the `elite` nearest to it.
 
         Also says whether the elite lies beyond the level, in most blocks of every output.
@@ -215,12 +268,12 @@ class PilotSample:
         deeper = _shares(inside * np.maximum(quantile - y, 0)) * np.minimum(beyond / elite, 1)
         reached = threshold - quantile <= 1e-3 * np.abs(quantile)
         pooled = self._pooled((_shares(inside) + deeper)[..., ::way])
-        return pooled, bool(2 * reached.sum(axis=(1, 2)).min() >= reached.shape[1])
+        return pooled, reached.mean(axis=(-2, -1)).min(axis=0) >= 0.5
 
     def _pooled(self, weights: Floats) -> Floats:
         """From sorted blocks of each output to the runs in their own order."""
         pooled = np.bincount(self._runs.ravel(), (weights * self._block_shares[..., None]).ravel())
-        return pooled.astype(float, copy=False)
+        return pooled.astype(float, copy=False).reshape(self._subsets, -1)
 
 
 def _shares(values: Floats) -> Floats:

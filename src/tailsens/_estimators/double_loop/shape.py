@@ -43,8 +43,7 @@ def scan_if_affordable(simulator: Simulator) -> axis_scan.Scan:
 def one_block(simulator: Simulator, design: Design) -> Runs:
     """Of a design that fixes no input."""
     draw = design.draw(range(1))
-    z_values, outputs = run_draw(simulator, simulator.space.copula, draw)
-    return Runs(z_values, outputs[:, 0], draw.inner_weights[0], np.zeros(design.size, dtype=int))
+    return Runs.of_block(*run_draw(simulator, simulator.space.copula, draw), draw)
 
 
 def find_shape(

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -14,8 +13,9 @@ from tailsens._core.kernels import kernel
 from tailsens._estimators.double_loop import tuning
 from tailsens._estimators.double_loop.blocks import Design, Draw, PairedDesign, Runs, run_draw
 from tailsens._estimators.double_loop.question import Question
+from tailsens._estimators.double_loop.tasks import alike, joined_runs, parts, stretches, task_runs
 from tailsens._estimators.double_loop.tuning import REPLICATES
-from tailsens._estimators.simulator import Evaluate, Simulator, operations_of
+from tailsens._estimators.simulator import Evaluate, Simulator
 from tailsens._inputs.dependence.copula import Copula
 from tailsens._stats.measures import Summary
 from tailsens._stats.weighted_statistics import WHOLE, summarise
@@ -243,30 +243,17 @@ def _shared_out(
     simulator: Simulator, subsets: Sequence[SubsetSums], blocks: Sequence[int]
 ) -> Iterator[tuple[Sequence[int], range]]:
     """For each task, the places of its subsets and a stretch of their blocks."""
-    width = simulator.space.dimension + len(simulator.outputs)
-    task_runs = max(tuning.TASK_NUMBERS // width, tuning.LEAST_TASK_RUNS)
-    alike: dict[Hashable, list[int]] = defaultdict(list)
-    for place, (subset, goal) in enumerate(zip(subsets, blocks, strict=True)):
-        if goal > subset.blocks:
-            alike[subset.design.form, subset.kinds, subset.blocks, goal].append(place)
-    for places in alike.values():
-        design = subsets[places[0]].design
-        wanted = range(subsets[places[0]].blocks, blocks[places[0]])
-        together = joined_runs(simulator) // (len(wanted) * design.size)
-        if isinstance(design, PairedDesign):
+    forms = [
+        (each.design.form, each.kinds, each.blocks, goal)
+        for each, goal in zip(subsets, blocks, strict=True)
+    ]
+    for places in alike(forms):
+        first = subsets[places[0]]
+        goal = blocks[places[0]]
+        size = first.design.size
+        together = joined_runs(simulator) // max((goal - first.blocks) * size, 1)
+        if isinstance(first.design, PairedDesign):
             together = tuning.PAIRED_IN_A_TASK
-        for part in stretches(0, len(places), together):
-            for stretch in stretches(wanted.start, wanted.stop, task_runs // design.size):
-                yield places[part.start : part.stop], stretch
-
-
-def joined_runs(simulator: Simulator) -> int:
-    """Up to how many runs several subsets share a task."""
-    most = tuning.TASK_NUMBERS // (simulator.space.dimension + len(simulator.outputs))
-    return most if operations_of(simulator) is not None else min(most, tuning.JOINED_RUNS)
-
-
-def stretches(start: int, stop: int, length: int) -> Iterator[range]:
-    pieces = -((start - stop) // max(length, 1))
-    for piece in range(pieces):
-        yield range(*(start + (stop - start) * edge // pieces for edge in (piece, piece + 1)))
+        for part in parts(places, together):
+            for stretch in stretches(first.blocks, goal, task_runs(simulator) // size):
+                yield part, stretch

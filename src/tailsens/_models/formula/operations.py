@@ -1,7 +1,7 @@
 """The operations that NumPy lacks. Truth is 1 and falsehood 0, and NaN passes through each."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,14 @@ from tailsens._core.arrays import Floats
 
 Operation = Callable[..., Any]
 """A ufunc, or any function that works element by element on numbers and arrays (n,)."""
+
+
+class Instruction(NamedTuple):
+    """The operands and the target are places in the list of constants, inputs and registers."""
+
+    operation: Operation
+    operands: tuple[int, ...]
+    target: int
 
 
 @np.errstate(all="ignore")

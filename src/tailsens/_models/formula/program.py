@@ -1,29 +1,27 @@
-"""From the graph to a list of NumPy calls, which work in place in a few registers."""
+"""From the graph to a list of instructions, which work in place in a few registers."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 
 from tailsens._core.arrays import Floats
+from tailsens._models.formula import arithmetic
+from tailsens._models.formula.arithmetic import Arithmetic
 from tailsens._models.formula.graph import Node, needed_for
-from tailsens._models.formula.operations import Operation
+from tailsens._models.formula.operations import Instruction
 
-# Shorter batches fit a faster cache, and yet lose more on the calls: the column takes 9 ns a run in
-# batches of 65,536, and 12 ns in batches of 8,192.
+# Shorter batches fit a faster cache, and yet lose more on the calls.
 LONGEST_BATCH = 2**16
 WORKSPACE = 2**22  # numbers in all registers; a program with many takes shorter batches
-
-
-class Instruction(NamedTuple):
-    """The operands and the target are places in the list of constants, inputs and registers."""
-
-    operation: Operation
-    operands: tuple[int, ...]
-    target: int
+# Fewer instructions in a row gain less from `Arithmetic` than it spends on moving their operands.
+FEWEST_JOINED = 4
+FEWEST_RUNS_JOINED = 1024  # a check on a few runs should not wait for numba to load
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,26 +37,57 @@ class Program:
 
     def __call__(self, inputs: Floats) -> Floats:
         """The outputs (m, n) from the inputs (d, n)."""
+        inputs = np.require(inputs, float, ["C", "W"])  # or numba would compile another variant
         runs = inputs.shape[1]
         batch = max(min(runs, LONGEST_BATCH, WORKSPACE // self.width), 1)
-        outputs, registers = np.empty((len(self.outputs), runs)), np.empty((self.registers, batch))
+        steps = self._joined if runs >= FEWEST_RUNS_JOINED else self.instructions
+        outputs = np.empty((len(self.outputs), runs))
+        registers = np.empty((self.registers, batch))
         for start in range(0, runs, batch):
-            part = slice(start, start + batch)
-            self._run(inputs[:, part], registers[:, : runs - start], outputs[:, part])
+            part = slice(start, min(start + batch, runs))
+            self._run(steps, inputs, part, registers, outputs)
         return outputs
 
     @np.errstate(all="ignore")  # runs that are not finite are weighed and reported later
-    def _run(self, inputs: Floats, registers: Floats, outputs: Floats) -> None:
-        rows = (np.ascontiguousarray(inputs[row], dtype=float) for row in self.rows)
-        values: list[Any] = [*self.constants, *rows, *registers]
-        for operation, operands, target in self.instructions:
+    def _run(
+        self,
+        steps: Sequence[Instruction | Arithmetic],
+        inputs: Floats,
+        part: slice,
+        registers: Floats,
+        outputs: Floats,
+    ) -> None:
+        rows = (inputs[row, part] for row in self.rows)
+        values: list[Any] = [*self.constants, *rows, *registers[:, : part.stop - part.start]]
+        for step in steps:
+            if isinstance(step, Arithmetic):
+                step(inputs, part, registers)
+                continue
+            operation, operands, target = step
             arguments = [values[each] for each in operands]
             if isinstance(operation, np.ufunc):
                 operation(*arguments, out=values[target])
             else:
                 values[target][:] = operation(*arguments)
         for output, place in zip(outputs, self.outputs, strict=True):
-            output[:] = values[place]
+            output[part] = values[place]
+
+    @cached_property
+    def _joined(self) -> list[Instruction | Arithmetic]:
+        """The instructions, with each stretch of plain arithmetic as one step."""
+        constants = np.array(self.constants, dtype=float)
+        by_kind = groupby(self.instructions, lambda each: each.operation in arithmetic.CODES)
+        needed = set(self.outputs)
+        backward: list[Instruction | Arithmetic] = []
+        for is_plain, stretch in reversed([(is_plain, list(each)) for is_plain, each in by_kind]):
+            if is_plain and len(stretch) >= FEWEST_JOINED:
+                backward.append(Arithmetic.of(stretch, constants, self.rows, needed))
+            else:
+                backward += reversed(stretch)
+            for _, operands, target in reversed(stretch):
+                needed.discard(target)
+                needed.update(operands)
+        return backward[::-1]
 
 
 def assemble(outputs: Sequence[Node]) -> Program:
