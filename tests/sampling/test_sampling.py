@@ -8,7 +8,7 @@ from scipy import stats
 
 from tailsens._core.transposing import transposed
 from tailsens._estimators.double_loop import histogram_fit
-from tailsens._sampling.histogram_mixture import HistogramMixture
+from tailsens._sampling.histogram_mixture import HistogramMixture, place
 from tailsens._sampling.sobol import _directions, sobol_blocks
 from tailsens._stats.weighted_statistics import WHOLE, summarise
 
@@ -55,8 +55,10 @@ def test_weights_turn_a_proposal_back_into_standard_normals():
     )
     estimates = []
     for replicate in range(16):
-        z = points(2, replicate, 1, [2048, 2048])
-        w = proposal.place(z, np.arange(2), proposal.counts(4096))
+        uniforms = points(2, replicate, 1, [2048, 2048])
+        z = np.empty_like(uniforms)
+        rows = np.array([[0, 1]])
+        (w,) = place([proposal], proposal.counts(4096), uniforms, rows, z[:, None], rows)
         estimates.append([w.mean(), np.mean(w * z[0] ** 2), np.mean(w * (z.sum(axis=0) > 7))])
     exact = [1, 1, stats.norm.sf(7 / np.sqrt(2))]
     assert (np.abs(np.mean(estimates, axis=0) - exact) < 5 * stats.sem(estimates)).all()

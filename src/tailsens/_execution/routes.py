@@ -35,7 +35,7 @@ _NO_LOCK = nullcontext()
 _LARGEST_CHUNK = 64
 _AHEAD = 4  # chunks a worker
 # A shorter task is mostly Python's own work, for which threads would queue at the GIL.
-_SHORT_TASK_SECONDS = 1e-3
+_SHORT_TASK_SECONDS = 2e-3
 
 
 class Route(NamedTuple):

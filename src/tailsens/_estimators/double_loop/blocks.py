@@ -52,7 +52,9 @@ class Runs(NamedTuple):
     def of_block(cls, z_values: Floats, outputs: Floats, draw: Draw) -> Runs:
         """From a draw of one block, and its outputs (k, 1, size)."""
         weights = draw.inner_weights.ravel()
-        return cls(z_values, outputs.reshape(-1, len(weights)), weights, np.zeros(len(weights), int))
+        return cls(
+            z_values, outputs.reshape(-1, len(weights)), weights, np.zeros(len(weights), int)
+        )
 
     def at(self, places: Ints | slice) -> Runs:
         return Runs(
@@ -110,7 +112,7 @@ class Design(Protocol):
 
 
 Fixing = Callable[[Ints, range], tuple[Floats, Floats]]
-"""For the subsets (m, fixed): their normals (m, fixed, blocks) and likelihood ratios (m, blocks)."""
+"""For subsets (m, fixed): their normals (m, fixed, blocks) and likelihood ratios (m, blocks)."""
 
 
 class Sequences(NamedTuple):

@@ -68,14 +68,9 @@ class PilotTask(NamedTuple):
     blocks: int
     budget: int
 
-    @property
-    def steps(self) -> int:
-        return min(MAX_PILOT_STEPS, self.budget // self.runs)
-
-    @property
-    def form(self) -> tuple[object, ...]:
-        """Pilots of the same form can take their steps together."""
-        return len(self.fixed), self.fixing, self.runs, self.blocks, self.steps
+    def takes(self, step: int, proposal: HistogramMixture) -> bool:
+        """Whether the budget reaches this step, and a block has room for the proposal."""
+        return step < self.budget // self.runs and proposal.least_size <= self.runs // self.blocks
 
 
 class PilotResult(NamedTuple):
@@ -118,50 +113,55 @@ class Pilot:
         return Sequences(self.dimensions, keys)
 
     def fit(self, simulator: Simulator, tasks: Sequence[PilotTask]) -> list[PilotResult]:
-        """Small pilots go to a worker together."""
-        work = [
-            part
-            for places in alike(each.form for each in tasks)
-            for part in parts(places, joined_runs(simulator) // tasks[places[0]].runs)
-        ]
-        found: dict[int, PilotResult] = {}
-        fits = simulator.map(self, ([tasks[place] for place in places] for places in work))
-        for places, own in zip(work, fits, strict=True):
-            found.update(zip(places, own, strict=True))
-        return [found[place] for place in range(len(tasks))]
+        """Small pilots make one task: they are mostly Python's work, which threads can't share."""
+        together = joined_runs(simulator) // max((each.runs for each in tasks), default=1)
+        return [fit for fits in simulator.map(self, parts(tasks, together)) for fit in fits]
 
     def __call__(self, evaluate: Evaluate, tasks: Sequence[PilotTask]) -> list[PilotResult]:
-        if not tasks[0].fixed:
-            return [self._unconditional(evaluate, each) for each in tasks]
-        task = tasks[0]
-        densities = [each.start.of(free_rows(each.fixed, len(self.dimensions))) for each in tasks]
-        has_work = self.targets and len(task.fixed) < len(self.dimensions)
-        unsettled = range(len(tasks)) if has_work else []
-        for step in range(task.steps):
-            designs = {k: self._design(tasks[k], densities[k].inner(), step) for k in unsettled}
-            going = [k for k, each in designs.items() if each.proposal.least_size <= each.size]
-            unsettled = []
-            for places in alike(designs[k].form for k in going):
-                own = [going[place] for place in places]
-                first, *others = (designs[k] for k in own)
-                draw = first.draw(range(task.blocks), others)
-                sample = PilotSample(run_draw(evaluate, self.copula, draw)[1], draw)
-                by_subset = draw.normals.reshape(-1, len(own), task.runs)
-                normals = by_subset[[designs[k].free for k in own], np.arange(len(own))[:, None]]
-                fits = self._with_tails([densities[k] for k in own], normals, sample)
-                for k, (densities[k], is_settled) in zip(own, fits, strict=True):
-                    unsettled += [] if is_settled else [k]
-        return [PilotResult(None, each.inner()) for each in densities]
+        fits = iter(self._conditional(evaluate, [each for each in tasks if each.fixed]))
+        return [next(fits) if each.fixed else self._unconditional(evaluate, each) for each in tasks]
+
+    def _conditional(self, evaluate: Evaluate, tasks: Sequence[PilotTask]) -> list[PilotResult]:
+        """At each step, the subsets whose designs have the same form go together."""
+        dimension = len(self.dimensions)
+        densities = [each.start.of(free_rows(each.fixed, dimension)) for each in tasks]
+        proposals = [each.inner() for each in densities]
+        going = [k for k, each in enumerate(tasks) if self.targets and len(each.fixed) < dimension]
+        for step in range(MAX_PILOT_STEPS):
+            going = [k for k in going if tasks[k].takes(step, proposals[k])]
+            designs = {k: self._design(tasks[k], proposals[k], step) for k in going}
+            going = []
+            for places in alike({k: (each.form, tasks[k].runs) for k, each in designs.items()}):
+                normals, sample = self._step(
+                    evaluate, [designs[k] for k in places], tasks[places[0]]
+                )
+                fits = self._with_tails([densities[k] for k in places], normals, sample)
+                for k, (density, is_settled) in zip(places, fits, strict=True):
+                    densities[k] = density
+                    proposals[k] = density.inner()
+                    if not is_settled:
+                        going.append(k)
+        return [PilotResult(None, each) for each in proposals]
+
+    def _step(
+        self, evaluate: Evaluate, designs: Sequence[WeightedDesign], task: PilotTask
+    ) -> tuple[Floats, PilotSample]:
+        """The free inputs' normals (subsets, inputs, runs), and how much each run matters."""
+        first, *others = designs
+        draw = first.draw(range(task.blocks), others)
+        _, outputs = run_draw(evaluate, self.copula, draw)
+        by_subset = draw.normals.reshape(-1, len(designs), task.runs)
+        normals = by_subset[[each.free for each in designs], np.arange(len(designs))[:, None]]
+        return normals, PilotSample(outputs, draw)
 
     def _unconditional(self, evaluate: Evaluate, task: PilotTask) -> PilotResult:
         """It fits the variance too: a density that suits it here suits every subset."""
         density = task.start
         runs = None
-        for step in range(task.steps):
-            design = self._design(task, density.inner(explores=True), step)
-            if design.proposal.least_size > design.size:
+        for step in range(MAX_PILOT_STEPS):
+            if not task.takes(step, proposal := density.inner(explores=True)):
                 break
-            draw = design.draw(range(1))
+            draw = self._design(task, proposal, step).draw(range(1))
             z_values, outputs = run_draw(evaluate, self.copula, draw)
             runs = Runs.of_block(z_values, outputs, draw)
             sample = PilotSample(outputs, draw)

@@ -243,15 +243,16 @@ def _shared_out(
     simulator: Simulator, subsets: Sequence[SubsetSums], blocks: Sequence[int]
 ) -> Iterator[tuple[Sequence[int], range]]:
     """For each task, the places of its subsets and a stretch of their blocks."""
-    forms = [
-        (each.design.form, each.kinds, each.blocks, goal)
-        for each, goal in zip(subsets, blocks, strict=True)
-    ]
+    forms = {
+        place: (each.design.form, each.kinds, each.blocks, blocks[place])
+        for place, each in enumerate(subsets)
+        if blocks[place] > each.blocks
+    }
     for places in alike(forms):
         first = subsets[places[0]]
         goal = blocks[places[0]]
         size = first.design.size
-        together = joined_runs(simulator) // max((goal - first.blocks) * size, 1)
+        together = joined_runs(simulator) // ((goal - first.blocks) * size)
         if isinstance(first.design, PairedDesign):
             together = tuning.PAIRED_IN_A_TASK
         for part in parts(places, together):

@@ -4,10 +4,13 @@ The cuts never depend on the workers, so neither do the results.
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import TypeVar
 
 from tailsens._estimators.double_loop import tuning
 from tailsens._estimators.simulator import Simulator, operations_of
+
+Item = TypeVar("Item")
 
 
 def task_runs(simulator: Simulator) -> int:
@@ -22,16 +25,16 @@ def joined_runs(simulator: Simulator) -> int:
     return task_runs(simulator) if is_cheap else min(task_runs(simulator), tuning.JOINED_RUNS)
 
 
-def alike(forms: Iterable[Hashable]) -> list[list[int]]:
-    """The places in `forms`, in groups of the same form."""
+def alike(forms: Mapping[int, Hashable]) -> list[list[int]]:
+    """The keys, in groups that have the same form."""
     groups = defaultdict(list)
-    for place, form in enumerate(forms):
-        groups[form].append(place)
+    for key, form in forms.items():
+        groups[form].append(key)
     return list(groups.values())
 
 
-def parts(places: Sequence[int], most: int) -> list[Sequence[int]]:
-    return [places[each.start : each.stop] for each in stretches(0, len(places), most)]
+def parts(items: Sequence[Item], most: int) -> list[Sequence[Item]]:
+    return [items[each.start : each.stop] for each in stretches(0, len(items), most)]
 
 
 def stretches(start: int, stop: int, most: int) -> Iterator[range]:
