@@ -13,8 +13,9 @@ from tailsens._inputs.space import read_inputs
 from tailsens._models.binding import Outputs, bind, named_inputs
 from tailsens._models.formula import evaluate_constant
 from tailsens._models.formula.functions import FUNCTIONS
+from tailsens._models.formula.model import compile_formula
 from tailsens._models.formula.parser import MAX_NESTING
-from tailsens._models.formula.program import LONGEST_BATCH
+from tailsens._models.formula.program import FEWEST_RUNS_JOINED, LONGEST_BATCH
 from tailsens._models.formula.tokens import MAX_FORMULA_LENGTH
 from tailsens._records.catalogue.health import CONSTANT_TO_ROUNDING
 from tests.checks import diagnosed
@@ -111,6 +112,26 @@ def test_a_run_gives_the_same_number_in_any_batch(seed):
     rows = np.random.default_rng(seed).choice(awkward, (LONGEST_BATCH + 1 + seed, 3)).T
     halves = np.hstack([model.program(each) for each in np.array_split(rows, 2, axis=1)])
     assert np.array_equal(model.program(rows), halves, equal_nan=True)
+
+
+ODD_NUMBERS = [NAN, math.inf, -math.inf, 0.0, 1.0, -1.0, 5e-324, 1e308]
+STEPS = ["{} + {}", "{} - {}", "{} * {}", "{} / {}", "min({}, {})", "max({}, {})", "sqrt({})"]
+STEPS += ["abs({})", "2.5 * {}", "3 / {}", "exp({})", "where({} < 0, {}, 1)"]
+
+
+@given(st.randoms(use_true_random=False), st.integers(1, 40))
+def test_joined_arithmetic_gives_the_numbers_of_numpy(rng, count):
+    names = ["x", "y"]
+    lines = []
+    for k in range(count):
+        lines.append(f"v{k} = " + rng.choice(STEPS).format(*rng.choices(names[-6:], k=2)))
+        names.append(f"v{k}")
+    formula = "\n".join([*lines, ", ".join(names[:1:-5])])
+    values = np.random.default_rng(0).normal(size=(2, FEWEST_RUNS_JOINED + 37))
+    values[:, :64] = np.reshape(np.meshgrid(ODD_NUMBERS, ODD_NUMBERS), (2, -1))
+    program = compile_formula(formula, ["x", "y"], {}).program
+    by_numpy = np.hstack([program(part) for part in np.array_split(values, 2, axis=1)])
+    np.testing.assert_array_equal(program(values), by_numpy)
 
 
 @given(st.text("xy12.e+-*/^()<=, \n`#;ifnot", max_size=25))

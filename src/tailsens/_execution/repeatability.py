@@ -52,7 +52,8 @@ class Repeats:
     def check(self, parts: Sequence[slice], may_mix: bool) -> tuple[Diagnostic, ...]:
         """Each of `parts`, which are counted from the end, is run as a batch of its own."""
         apart = [(part, self.in_one_call(self.z_values[:, part] + NUDGE)) for part in parts]
-        ordinary = np.hstack([self.first[:, self.ordinary], apart[0][1]])
+        (_, repeated), *_ = apart
+        ordinary = np.hstack([self.first[:, self.ordinary], repeated])
         self.rounding = {k: at for k, y in enumerate(ordinary) if (at := rounding_range(y))}
         gaps = [self._gap(self.first[:, part], each, True) for part, each in apart]
         if may_mix and max(gaps) > _SERIOUS:

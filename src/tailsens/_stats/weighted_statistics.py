@@ -2,6 +2,9 @@
 
 The quantile deviation l, superquantile minus subquantile, comes from the pinball loss at the
 quantile q: l·α(1 − α) = E[(Y − q)(α − 1{Y < q})]. Unlike the two tail means, that holds with ties.
+
+These are compiled forms of `moments_of_powers` and of a weighted quantile, since a study has up to
+millions of blocks. The weights in a tail are likelihood ratios, and must not be normalised.
 """
 
 import numpy as np

@@ -36,6 +36,8 @@ from tailsens._records.records import PENDING, Findings, noted
 from tailsens._records.rows import Index, Statistic
 from tailsens._stats.estimate import Estimate
 
+BAND, HALF = range(2)  # every sum is taken over the band, and over its inner half
+
 
 class Task(NamedTuple):
     """Runs already made, or blocks to draw. Those near a quantile are stepped with a `chance`."""
@@ -71,18 +73,19 @@ class _Job:
         has_jumped = False
         inside = (low <= y) & (y <= high)
         sums = np.zeros((1 + len(self.velocities), *inside.shape[:-1], REPLICATES))
-        sums[0] = inside @ members
+        band_weights, slope_sums = np.split(sums, [1])
+        band_weights[:] = inside @ members
         for row, speeds in self._speeds(z_values).items():
             steps = self.step * rng.choice([-1, 1], len(weights))
             moved = z_values.copy()
             moved[row] += steps
             after = evaluate(moved)[:, None]
-            is_jump = np.abs(after - y) > (high[0] - low[0]) / 2
+            is_jump = np.abs(after - y) > (high[BAND] - low[BAND]) / 2
             carried = after.clip(low, high) - y.clip(low, high)
             slopes = np.nan_to_num(np.where(is_jump, carried, inside * (after - y))) / steps
-            has_jumped |= bool((is_jump & ~inside[0] & (carried[0] != 0)).any())
+            has_jumped |= bool((is_jump & ~inside[BAND] & (carried[BAND] != 0)).any())
             for place, speed in speeds:
-                sums[1 + place] += (slopes * speed) @ members
+                slope_sums[place] += (slopes * speed) @ members
         return sums.swapaxes(0, -1), has_jumped
 
     def _drawn(self, evaluate: Evaluate, blocks: range) -> Runs:
@@ -98,7 +101,8 @@ class _Job:
         y = runs.outputs[:, None]
         weights = runs.weights.copy()
         kept = []
-        is_near = ((self.edges[0, 0] <= y) & (y <= self.edges[1, 0])).any(axis=(0, 1))
+        low, high = self.edges[:, BAND]
+        is_near = ((low <= y) & (y <= high)).any(axis=(0, 1))
         for group, share in [(is_near, chance), (~is_near, chance * self.far_chance)]:
             kept.append(rng.permutation(np.flatnonzero(group))[: int(share * group.sum())])
             weights[kept[-1]] *= group.sum() / max(len(kept[-1]), 1)
@@ -237,12 +241,12 @@ class _Band(NamedTuple):
             each_input = Estimate.from_means(lambda means: means[..., 1:] / means[..., :1], sums)
         both = each_input.linear(lambda values: values @ members)
         # A band's bias goes as its width squared, so its half has a quarter of it.
-        bias = both.linear(lambda each: (each[..., 0, :, :] - each[..., 1, :, :]) * 4 / 3)
-        evident = np.nan_to_num(replace(both[0], bias=bias).bias_width)
-        values = both.value[0] - np.copysign(evident, bias.value)
-        widths = both[0].random_width + evident
+        bias = both.linear(lambda each: (each[..., BAND, :, :] - each[..., HALF, :, :]) * 4 / 3)
+        evident = np.nan_to_num(replace(both[BAND], bias=bias).bias_width)
+        values = both.value[BAND] - np.copysign(evident, bias.value)
+        widths = both[BAND].random_width + evident
         widths = tuning.BAND_ALLOWANCE * np.hypot(widths, values * self.unsure[:, None])
-        largest = np.fmax(self.scales, np.abs(each_input.value[0]).max(axis=1))
+        largest = np.fmax(self.scales, np.abs(each_input.value[BAND]).max(axis=1))
         scales = np.outer(largest, np.sqrt(members.sum(axis=0)))  # as the error of a sum grows
         rows = tuple(
             Index(output, measure, level, "raw", (name,), x, x - width, x + width, scale=scale)

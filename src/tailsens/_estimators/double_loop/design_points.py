@@ -1,4 +1,8 @@
-"""The likeliest inputs at a quantile: FORM's design point, with that quantile as the threshold."""
+"""The likeliest inputs at a quantile: FORM's design point, with that quantile as the threshold.
+
+For a low quantile q that is u* = argmin |u| over Y(u) ≤ q. `reliability/form.py` has the method and
+its source.
+"""
 
 from collections.abc import Iterable, Iterator
 

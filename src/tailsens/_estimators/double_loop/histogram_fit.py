@@ -6,6 +6,8 @@ Stein's factor 1 − noise/signal.
 
 `normals` are (samples, inputs, runs), and weights are (samples, runs). A run of weight 0 is no part
 of its sample.
+
+Source: James and Stein, Fourth Berkeley Symposium, 1961.
 """
 
 from functools import lru_cache

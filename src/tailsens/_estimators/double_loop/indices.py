@@ -2,6 +2,8 @@
 
 A closed index is c(u) = 1 − E[T(Y | X_u)] / T(Y), and `IndexPlan` adds those up to the indices that
 were asked for. Intervals come from the jackknife over the replicates, plus a bound on the bias.
+
+Source: Kala, Symmetry 13(2), 263, 2021, for the closed indices of Q and K.
 """
 
 from __future__ import annotations

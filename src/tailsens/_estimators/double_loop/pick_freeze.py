@@ -31,7 +31,7 @@ from tailsens._records.rows import Statistic, half_width
 from tailsens._sampling.sobol import scrambling_keys, sobol_blocks
 from tailsens._stats.estimate import Estimate, statistic_rows
 from tailsens._stats.index_plan import IndexPlan
-from tailsens._stats.measures import MOMENTS
+from tailsens._stats.measures import MOMENTS, moments_of_powers
 
 _POWERS = 4  # of y, whose means come first in a replicate's sums
 
@@ -89,11 +89,12 @@ class _Job:
         a, b = ([z, mapper.space.to_values(z)] if mapper else [z] for z in points)
 
         def standardised(runs: list[Floats]) -> Floats:
-            y = (
-                mapper.at_values(runs[1].copy(), runs[0], weights)
-                if mapper
-                else evaluate(runs[0], weights)
-            )
+            if mapper:
+                z_values, values = runs
+                y = mapper.at_values(values.copy(), z_values, weights)  # the model may overwrite
+            else:
+                (z_values,) = runs
+                y = evaluate(z_values, weights)
             y = (y - self.start.mean) * (1 / self.start.std)
             return y.reshape(len(y), len(blocks), -1)
 
@@ -195,12 +196,7 @@ def _closed(averages: Floats, places: Ints, nets: int) -> Estimate:
 
 def _statistics(output: str, averages: Floats, centre: float, unit: float) -> tuple[Statistic, ...]:
     def moments(means: Floats) -> Floats:
-        m1, m2, m3, m4 = means[..., :_POWERS].T
-        variance = m2 - m1**2
-        third = m3 - 3 * m1 * m2 + 2 * m1**3
-        fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
-        std = np.sqrt(variance)
-        return np.array([centre + unit * m1, unit * std, third / std**3, fourth / std**4]).T
+        return moments_of_powers(means[..., :_POWERS], centre, unit)
 
     return statistic_rows(output, product(MOMENTS, [None]), Estimate.from_means(moments, averages))
 

@@ -56,9 +56,9 @@ def _points(space: Space) -> tuple[Floats, Floats]:
     """Values (d, n) over the inputs' range, and the same moved by a hair."""
     mean, std = np.array([each.moments for each in space.random]).T[:, :, np.newaxis]
     low, high = np.array([each.marginal.support for each in space.random]).T[:, :, np.newaxis]
-    normals = stream(0, "rounding").standard_normal((2, space.dimension, _POINTS))
-    points = np.clip(mean + std * normals[0] * np.linspace(0.5, _REACH, _POINTS), low, high)
-    return points, points + _NUDGE * std * normals[1]
+    places, nudges = stream(0, "rounding").standard_normal((2, space.dimension, _POINTS))
+    points = np.clip(mean + std * places * np.linspace(0.5, _REACH, _POINTS), low, high)
+    return points, points + _NUDGE * std * nudges
 
 
 def _error_bound(output: Node, points: Floats) -> Floats:
