@@ -1,7 +1,8 @@
 """The output's statistics while one input is fixed at each of several values.
 
 This is the inner loop alone: T(Y | X_j = x) for a statistic T, from blocks that all share x. The
-pilot, the correction of bias and the rounds are those of `nested_sampling`, which gives their sources.
+pilot, the correction of bias and the rounds are those of `nested_sampling`, which gives their
+sources.
 """
 
 from __future__ import annotations

@@ -74,9 +74,9 @@ class Arithmetic(NamedTuple):
 
     def __call__(self, inputs: Floats, runs: slice, registers: Floats) -> None:
         """On these runs of the inputs, which the registers hold from their first column on."""
-        work = np.empty(self.slots * PIECE + _LINE)
-        start = -work.ctypes.data // work.itemsize % _LINE  # a vector across two lines costs double
-        work = work[start : start - _LINE].reshape(self.slots, PIECE)
+        memory = np.empty(self.slots * PIECE + _LINE)
+        start = -memory.ctypes.data // memory.itemsize % _LINE  # a vector across two lines is slow
+        work = memory[start : start - _LINE].reshape(self.slots, PIECE)
         _run(self.steps, self.constants, inputs, runs.start, runs.stop, registers, work)
 
 
