@@ -1,15 +1,17 @@
 """What each mechanism of the failure search buys: hard limit states, with it and without."""
 
+import tempfile
 from collections.abc import Sequence
 from contextlib import nullcontext
 from functools import cache
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
 
 from benchmarks.harness import Section, Table, in_parallel, verdict
-from benchmarks.hidden_modes import SHAPES, STEEP, hidden_mode
+from benchmarks.hidden_modes import SHAPES, STEEP, as_workbook, hidden_mode
 from benchmarks.limit_states import LIMIT_STATES, is_wrong
 from tailsens._estimators.reliability import cross_entropy, search, tuning
 from tailsens._estimators.reliability.design_points import DesignPoints
@@ -25,6 +27,7 @@ RANDOM = {
     for shape in SHAPES
     for shares in (False, True)
 }
+Kind = Literal["formula", "workbook", "function"]
 
 
 class Switch(NamedTuple):
@@ -34,7 +37,7 @@ class Switch(NamedTuple):
     names: Sequence[str]
     most_seeds: int = SEEDS
     max_runs: int | None = MAX_RUNS
-    is_formula: bool = False
+    kind: Kind = "function"
 
 
 def _nothing(dimension: int) -> np.ndarray:
@@ -95,13 +98,13 @@ SWITCHES = {
         (tuning, "AUDIT_DIAGONAL", 1.0), ["a hidden mode of shared inputs"]
     ),
     "the longer audit of a formula": Switch(
-        (tuning, "PLAIN_HITS", 0), ["random island, shared inputs"], is_formula=True
+        (tuning, "PLAIN_HITS", 0), ["random island, shared inputs"], kind="formula"
     ),
     "the fit to a formula's plain hits": Switch(
         (Search, "_fit_to_plain_hits", lambda *_: None),
         ["random thin slab, shared inputs"],
         max_runs=None,
-        is_formula=True,
+        kind="formula",
     ),
     "restarts after outsize weights": Switch(
         (tuning, "MAX_RESTARTS", 0), ["3 out of 8"], most_seeds=2
@@ -113,7 +116,7 @@ class Trial(NamedTuple):
     """A limit state and how it is analysed, with the mechanism `switch` off."""
 
     name: str
-    is_formula: bool
+    kind: Kind
     tol: float = TOL
     max_runs: int | None = MAX_RUNS
     switch: str | None = None
@@ -140,9 +143,12 @@ def _outcome(job: tuple[Trial, int]) -> Outcomes:
     trial, seed = job
     is_random = trial.name in RANDOM
     case = hidden_mode(*RANDOM[trial.name], seed) if is_random else LIMIT_STATES[trial.name]
-    case = case if trial.is_formula else case.as_function()
+    case = case.as_function() if trial.kind == "function" else case
     keywords = {"tol": trial.tol, "max_runs": trial.max_runs, "workers": 1, "rng": seed}
-    with patch.object(*SWITCHES[trial.switch].off) if trial.switch else nullcontext():
+    switched = patch.object(*SWITCHES[trial.switch].off) if trial.switch else nullcontext()
+    with switched, tempfile.TemporaryDirectory() as folder:
+        if trial.kind == "workbook":
+            case = as_workbook(case, Path(folder) / "model.xlsx")
         result = case.analyze(measures=(), method="direct", **keywords)
     wrong = is_wrong(result, case, trial.tol)
     highest = result.statistics.high[0] + result.details["missed_modes"].pf_bound.item()
@@ -159,9 +165,9 @@ def _outcomes(trial: Trial, seeds: int) -> Outcomes:
 def mechanisms_table(switches: Sequence[str], most_seeds: int) -> Table:
     rows = []
     for switch in switches:
-        _, names, seeds, max_runs, is_formula = SWITCHES[switch]
+        _, names, seeds, max_runs, kind = SWITCHES[switch]
         seeds = min(seeds, most_seeds)
-        trials = [Trial(name, is_formula, max_runs=max_runs) for name in names]
+        trials = [Trial(name, kind, max_runs=max_runs) for name in names]
         pairs = [[_outcomes(t._replace(switch=s), seeds) for s in (None, switch)] for t in trials]
         gains = verdict(any(on.beats(off) for on, off in pairs))
         budget = {MAX_RUNS: "", None: ", with no `max_runs`"}.get(max_runs)
@@ -179,9 +185,9 @@ def mechanisms_table(switches: Sequence[str], most_seeds: int) -> Table:
     return Table(method, ["Mechanism", "Limit state", "Seeds", *OUTCOMES, "Verdict"], rows)
 
 
-def hidden_table(names: Sequence[str], seeds: int, is_formula: bool, tol: float) -> Table:
-    max_runs = None if is_formula else MAX_RUNS
-    found = {name: _outcomes(Trial(name, is_formula, tol, max_runs), seeds) for name in names}
+def hidden_table(names: Sequence[str], seeds: int, kind: Kind, tol: float) -> Table:
+    max_runs = MAX_RUNS if kind == "function" else None
+    found = {name: _outcomes(Trial(name, kind, tol, max_runs), seeds) for name in names}
     rows = [[name, *each.cells, each.unbounded, ""] for name, each in found.items()]
     for label, is_steep in ("steep modes", True), ("modes that give no sign", False):
         own = [each for name, each in found.items() if (RANDOM[name][0] in STEEP) == is_steep]
@@ -190,12 +196,12 @@ def hidden_table(names: Sequence[str], seeds: int, is_formula: bool, tol: float)
             total = Outcomes(*map(int, counts), runs / len(own))
             # The bound is one of 95% confidence.
             met = total.unbounded <= 0.05 * seeds * len(own)
-            met &= not is_formula or total.wrong <= MOST_WRONG
+            met &= kind == "function" or total.wrong <= MOST_WRONG
             rows.append(
                 [f"**All {seeds * len(own)} {label}**", *total.cells, total.unbounded, verdict(met)]
             )
-    method = f"As a {'formula' if is_formula else 'function'}, at `tol={tol}`."
-    if is_formula:
+    method = f"As a {kind}, at `tol={tol}`."
+    if kind == "formula":
         method = (
             f"How often a hidden mode is lost, of {seeds} random limit states of each kind. Each "
             "has a plane and a second mode in one output, and a Pf of 3e-5 to 3e-4. A thin slab or "
@@ -209,6 +215,6 @@ def hidden_table(names: Sequence[str], seeds: int, is_formula: bool, tol: float)
 
 def run(quick: bool) -> Section:
     seeds, count = (1, 1) if quick else (SEEDS, None)
-    kinds = (True, TOL), (False, TOL), (False, 0.01)
+    kinds = ("formula", TOL), ("workbook", TOL), ("function", TOL), ("function", 0.01)
     hidden = [hidden_table([*RANDOM][:count], seeds, *each) for each in kinds]
     return Section("The failure search", [mechanisms_table([*SWITCHES][:count], seeds), *hidden])

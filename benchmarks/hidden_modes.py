@@ -1,14 +1,19 @@
 """Random series systems in one output, whose second mode hides behind the first.
 
 The two modes have their own standard normal variables z, so Pf is exact. A rotation of those keeps
-Pf, and makes both modes depend on every input. Each limit state is a formula.
+Pf, and makes both modes depend on every input. Each limit state is a formula, which
+`as_workbook` writes as a spreadsheet.
 """
 
+import re
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
+import openpyxl
 from scipy import optimize, special, stats
 
+import tailsens as ts
 from benchmarks.limit_states import LimitState, alike, any_of, ball
 
 OVERLAP = 0.3  # the first mode's cosine with the second's variables, at which both seldom fail
@@ -90,3 +95,21 @@ def hidden_mode(shape: str, shares_inputs: bool, seed: int) -> LimitState:
     steep = f"min(first, {3 * 10**steepness}*second)"
     lines.append(steep if shape in STEEP else "-1 if second < 0 else first")
     return LimitState("\n".join(lines), alike(count + 1), any_of(share * pf, (1 - share) * pf))
+
+
+def as_workbook(case: LimitState, path: Path) -> LimitState:
+    """The same limit state in Excel's terms, with a cell for each input and for each line."""
+    *steps, last = case.model.splitlines()
+    last = re.sub(r"(.+) if (.+) else (.+)", r"if(\2, \1, \3)", last)
+    lines = dict(step.split(" = ") for step in steps) | {"y": last}
+    cells = {name: f"B{row}" for row, name in enumerate([*case.inputs, *lines], 1)}
+    words = cells | {"log": "LN", "normal_cdf": "NORMSDIST"}
+    book = openpyxl.Workbook()
+    for name in case.inputs:
+        book.active.append([name, 0.0])
+    for name, line in lines.items():
+        formula = re.sub(r"\b[a-z]\w*", lambda word: words.get(word[0], word[0].upper()), line)
+        book.active.append([name, f"={formula}"])
+    book.save(path)
+    write = {name: cells[name] for name in case.inputs}
+    return case._replace(model=ts.Workbook(path, write, {"y": cells["y"]}))
