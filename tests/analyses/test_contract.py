@@ -134,6 +134,10 @@ def test_with_enough_runs_it_converges_to_tol(name, method, tmp_path):
     result = ask(name, method, smooth, max_runs)
     assert result.converged, result.warnings
     assert largest_error(result) <= TOL * (1 + 1e-9)
+    if result.statistics.name.isin(["pf", "form_beta", "achieved_beta"]).any():
+        bounds = result.details["missed_modes"].pf_bound
+        assert (bounds > 0).all()
+        assert (bounds.min() == 1) == (method in ("form", "surrogate"))
     assert_survives_saving(result, tmp_path / "result.json")
 
 

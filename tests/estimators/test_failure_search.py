@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import tailsens as ts
-from benchmarks.hidden_modes import WITHOUT_SIGN, hidden_mode
+from benchmarks.hidden_modes import WITHOUT_SIGN, as_workbook, hidden_mode
 from benchmarks.limit_states import HARDER, LIMIT_STATES, Phi, alike, linear_closed_index
 from tailsens._estimators.reliability import Failure, failure_rounds
 from tailsens._estimators.reliability.audit import plain_batches
@@ -159,6 +159,11 @@ def missed(result):
 @pytest.mark.parametrize("shape", WITHOUT_SIGN)
 def test_a_formula_s_mode_is_found_although_it_gives_no_sign(shape, shares_inputs):
     case = hidden_mode(shape, shares_inputs, seed=4)  # whose Pf is near the top of the range
+    assert_statistic(case.analyze(measures=(), tol=0.05, rng=1), "pf", case.pf)
+
+
+def test_a_workbook_s_mode_is_found_as_a_formula_s_is(tmp_path):
+    case = as_workbook(hidden_mode("small island", True, seed=4), tmp_path / "model.xlsx")
     assert_statistic(case.analyze(measures=(), tol=0.05, rng=1), "pf", case.pf)
 
 

@@ -40,6 +40,7 @@ from tailsens._analyses.schedule import estimate
 from tailsens._core.errors import InputError, finite_number
 from tailsens._estimators.double_loop import Question, nested_rounds
 from tailsens._estimators.reliability import BEYOND_REACH, Failure, failure_rounds
+from tailsens._estimators.reliability.audit import MISSED_MODES
 from tailsens._estimators.simulator import Simulator
 from tailsens._estimators.surrogate.goal import Goal
 from tailsens._execution.loop import first_within, over_plans, together
@@ -219,8 +220,10 @@ class _Check:
             failure_rounds(margin, Failure(below=0.0), tol, self.problem.request.seed), tol
         )
         rows = [row for row in found.statistics if row.name == "beta"]
+        bound = {**found.details[MISSED_MODES], "output": ["load"]}
         return Findings(
             statistics=tuple(r._replace(output="load", name="achieved_beta") for r in rows),
+            details={MISSED_MODES: bound},
             diagnostics=tuple(d for d in found.diagnostics if d.code not in BEYOND_REACH),
             methods=found.methods,
         )
