@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from tailsens._core.arrays import Floats, Ints
-from tailsens._core.kernels import kernel, subroutine
+from tailsens._core.kernels import kernel
 
 REACH = 8.0
 BINS = 256
@@ -75,13 +75,15 @@ def place(
     tables = np.empty((len(counts), BINS), dtype=np.float32)
     # As many starting points for the search of the edges as will pay.
     guide = np.empty(min(max(runs // (2 * len(counts)), BINS), 16 * BINS) + 2, dtype=np.uint8)
-    ratios = np.empty((len(counts), runs), dtype=np.float32)
-    work = edges, tables, guide, np.empty(runs, dtype=np.uint8), ratios
     # The exponent is near 0, so single precision is enough, at a third of the time.
-    exponent, density = np.empty((2, len(mixtures), runs), dtype=np.float32)
-    _place(masses, counts, uniforms, sources, normals, targets, *work, exponent, density)
+    exponent = np.zeros((len(mixtures), runs), dtype=np.float32)
+    ratios = np.empty((len(counts), len(mixtures), runs), dtype=np.float32)
+    ratios[:] = mixtures[0].shares[:, None, None]
+    work = edges, tables, guide, np.empty(runs, dtype=np.uint8)
+    size = int(counts.sum())
+    _place(masses, counts, size, uniforms, sources, normals, targets, *work, exponent, ratios)
     np.exp(exponent, out=exponent)
-    return np.divide(exponent, density, out=np.empty(exponent.shape))
+    return np.divide(exponent, ratios.sum(axis=0), out=np.empty(exponent.shape))
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +115,7 @@ class HistogramProduct:
 def _place(
     masses: Floats,
     counts: Ints,
+    size: int,
     uniforms: Floats,
     sources: Ints,
     normals: Floats,
@@ -121,76 +124,52 @@ def _place(
     tables: Floats,
     guide: Ints,
     bins: Ints,
+    exponent: Floats,
     ratios: Floats,
-    exponents: Floats,
-    densities: Floats,
 ) -> None:
-    """Invert each histogram. At the end φ/q is exp(exponents) / densities.
+    """Invert each histogram, with a guide table for the search (Chen and Asau, 1974).
 
-    `densities` are q/φ at the bins' centres, and the exponents lead from there to the draws.
+    `ratios` start as the shares. At the end their sum is q/φ at the bins' centres, and the
+    exponent leads from φ there to φ at the draws.
     """
     runs = len(bins)
-    size = 0
-    for k in range(len(counts)):
-        size += counts[k]
+    steps = len(guide) - 2
+    one = np.uint64(1)
     for m in range(len(masses)):
-        exponent = exponents[m]
-        density = densities[m]
-        for i in range(runs):
-            exponent[i] = density[i] = 0
-        for k in range(len(counts)):
-            for i in range(runs):
-                ratios[k, i] = counts[k] / size
         for j in range(sources.shape[1]):
             u = uniforms[sources[m, j]]
             z = normals[targets[m, j], m]
             start = 0
             for k in range(len(counts)):
-                _tabulate(masses[m, k, j], edges, tables[k], guide)
+                total = 0.0
+                for b in range(BINS):
+                    total += masses[m, k, j, b]
+                    edges[b + 1] = total
+                for step in range(steps):
+                    guide[step] = 0
+                for b in range(BINS):
+                    edges[b + 1] /= total
+                    tables[k, b] = masses[m, k, j, b] / (NORMAL[b] * total)
+                    guide[np.uint32(np.int32(edges[b] * steps) + 1)] = b
+                latest = guide[0]
+                for step in range(steps):
+                    latest = guide[step] if guide[step] > latest else latest
+                    guide[step] = latest
                 for first in range(start, runs, size):
                     for i in range(np.uint64(first), np.uint64(first + counts[k])):
-                        bins[i], z[i] = _find_bin(u[i], edges, guide)
+                        level = u[i]
+                        cell = np.uint64(guide[np.uint32(np.int32(level * steps))])
+                        cell += np.uint64(edges[cell + one] <= level)  # mostly enough; no branch
+                        while edges[cell + one] <= level:
+                            cell += one
+                        z[i] = (level - edges[cell]) / (edges[cell + one] - edges[cell])
+                        bins[i] = cell
                 start += counts[k]
             for i in range(runs):
                 centre = (np.int32(bins[i]) + 0.5) * WIDTH - REACH
                 offset = (z[i] - 0.5) * WIDTH
                 z[i] = centre + offset
-                exponent[i] -= np.float32(offset * (centre + offset / 2))
+                exponent[m, i] -= np.float32(offset * (centre + offset / 2))
             for k in range(len(counts)):
                 for i in range(runs):
-                    ratios[k, i] *= tables[k, bins[i]]
-        for k in range(len(counts)):
-            for i in range(runs):
-                density[i] += ratios[k, i]
-
-
-@subroutine
-def _tabulate(masses: Floats, edges: Floats, ratios: Floats, guide: Ints) -> None:
-    """The distribution function at the bins' edges, h/φ in each bin, and the guide table."""
-    total = 0.0
-    for b in range(BINS):
-        total += masses[b]
-        edges[b + 1] = total
-    for b in range(BINS):
-        edges[b + 1] /= total
-        ratios[b] = masses[b] / (NORMAL[b] * total)
-    steps = len(guide) - 2
-    for step in range(steps):
-        guide[step] = 0
-    for b in range(BINS):
-        guide[np.uint32(np.int32(edges[b] * steps) + 1)] = b
-    cell = np.uint64(0)
-    for step in range(steps):
-        cell = max(cell, np.uint64(guide[step]))
-        guide[step] = cell
-
-
-@subroutine
-def _find_bin(u: float, edges: Floats, guide: Ints) -> tuple[np.uint64, float]:
-    """The bin of this probability, and how far into it, by a guide table (Chen and Asau, 1974)."""
-    one = np.uint64(1)
-    cell = np.uint64(guide[np.uint32(np.int32(u * (len(guide) - 2)))])
-    cell += np.uint64(edges[cell + one] <= u)  # mostly enough, and with no branch
-    while edges[cell + one] <= u:
-        cell += one
-    return cell, (u - edges[cell]) / (edges[cell + one] - edges[cell])
+                    ratios[k, m, i] *= tables[k, bins[i]]

@@ -130,17 +130,18 @@ def fit_modes(
 def _count(
     normals: Floats, shares: Floats, counted: Floats, mean: Floats, variance: Floats
 ) -> None:
-    for sample, j in np.ndindex(normals.shape[:2]):
-        first = second = 0.0
-        for i in range(shares.shape[1]):
-            z = normals[sample, j, i]
-            share = shares[sample, i]
-            cell = np.int32((z + REACH) * (1 / WIDTH / JOINED_BINS))
-            counted[sample, j, cell if cell < counted.shape[2] else -1] += share
-            first += share * z
-            second += share * z * z
-        mean[sample, j, 0] = first
-        variance[sample, j, 0] = second - first * first
+    for sample in range(len(normals)):
+        for j in range(normals.shape[1]):
+            first = second = 0.0
+            for i in range(shares.shape[1]):
+                z = normals[sample, j, i]
+                share = shares[sample, i]
+                cell = np.int32((z + REACH) * (1 / WIDTH / JOINED_BINS))
+                counted[sample, j, cell if cell < counted.shape[2] else -1] += share
+                first += share * z
+                second += share * z * z
+            mean[sample, j, 0] = first
+            variance[sample, j, 0] = second - first * first
 
 
 def _arms(normals: Floats, shares: Floats, marginals: Marginals) -> tuple[Bools, Bools]:

@@ -205,14 +205,18 @@ def _add_blocks(
     tables: Floats,
 ) -> None:
     """Add each block to its design's `Sums`, unless no run of one of its halves has worked."""
-    for row, (output, design, block) in enumerate(np.ndindex(weights.shape)):
+    _, designs, blocks = weights.shape
+    for row in range(len(shortfall)):
+        output = row // (designs * blocks)
+        design = row // blocks % designs
+        block = row % blocks
         weight = weights[output, design, block]
         if not (weight > 0 and np.isfinite(means[0, row, 0]) and np.isfinite(means[1, row, 0])):
             continue
         sums = tables[design, replicates[block], output]
         worst = 0.0
         for level in range(shortfall.shape[1]):
-            worst = max(worst, shortfall[row, level])
+            worst = shortfall[row, level] if shortfall[row, level] > worst else worst
         sums[_WEIGHT] += weight
         sums[_SHORTFALL] += weight * worst
         for k in range(columns.shape[2]):

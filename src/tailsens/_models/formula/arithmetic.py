@@ -91,7 +91,7 @@ def _run(
     work: Floats,
 ) -> None:
     for start in range(first, last, PIECE):
-        n = np.uint64(min(PIECE, last - start))
+        n = np.uint64(PIECE if start + PIECE < last else last - start)
         in_inputs = np.uint64(start)
         in_registers = np.uint64(start - first)
         for step in range(len(steps)):
