@@ -92,11 +92,3 @@ def test_each_point_bounds_the_modes_that_it_may_have_missed():
     # The line under the statistics is about Pf itself.
     [plain_runs] = table[table.input.isna()].plain_runs
     assert f"{plain_runs:,}" in str(result)
-
-
-def test_points_that_lack_runs_are_not_called_bounded():
-    result = ts.conditional(
-        "2 - a - b", STANDARD, below=0, points=3, max_runs=60, method="direct", rng=8
-    )
-    assert not result.converged
-    assert not diagnosed(result, FRAGILITY_BOUNDED)

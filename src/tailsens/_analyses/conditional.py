@@ -69,7 +69,8 @@ def conditional(
         function there, and `name` is the statistic, such as "mean", "quantile" or "pf".
         ``details["conditional_correlations"]`` has, over each input's distribution, the
         correlation of the quantile deviation with the std, and of the quantile with the mean. It
-        is empty where either does not move.
+        is empty where either does not move. With a threshold, ``details["missed_modes"]`` bounds
+        the failure modes that each point's search may have missed.
 
     References
     ----------

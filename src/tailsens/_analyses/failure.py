@@ -152,7 +152,7 @@ class FailureEstimator:
         return over_plans(of_plan, self.plan, simulator, tol) if self.plan else of_plan()
 
 
-def read_failure(below: Any, above: Any, system: Any = None, failed_runs: Any = None) -> Failure:
+def read_failure(below: Any, above: Any, system: Any, failed_runs: Any) -> Failure:
     below, above = _read_thresholds(below, "below"), _read_thresholds(above, "above")
     if isinstance(below, float) and isinstance(above, float):
         raise InputError(

@@ -4,6 +4,8 @@ Pf(x) = P(failure | X_i = x) can span many orders of magnitude along one curve, 
 way to fail moves with x. So each point gets a search and an importance sample of its own, and its
 interval is relative to its own Pf. The other inputs follow their distribution given X_i = x.
 Each search also bounds the modes that it may have missed, in a row of `details["missed_modes"]`.
+
+Source: Melchers, Structural Safety 6, 1989, for the importance sampling at each point.
 """
 
 from __future__ import annotations

@@ -276,7 +276,7 @@ class FunctionModel(Model):
 
 
 def bind_function(
-    function: Callable[..., Any], space: Space, vectorized: bool, output_names: tuple[str, ...] = ()
+    function: Callable[..., Any], space: Space, vectorized: bool, output_names: tuple[str, ...]
 ) -> FunctionModel:
     keywords = match_keywords(function, [each.name for each in space.declared])
     leading = [p for p in parameters_of(function) or () if p.kind <= p.POSITIONAL_OR_KEYWORD]

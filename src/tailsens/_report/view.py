@@ -324,7 +324,7 @@ class View:
         needs_output = quantity(statistic).has_unit or len(owners) > 1
         return f"{label} of {self.label(self.subject)}" if needs_output else label
 
-    def spoken(self, statistic: str, alpha: float | None = None) -> str:
+    def spoken(self, statistic: str, alpha: float | None) -> str:
         """As it is `called` in a sentence: `β`, but `the 0.01 quantile of R`."""
         name = self.called(statistic, alpha)
         return f"the {name}" if quantity(statistic).has_unit else name

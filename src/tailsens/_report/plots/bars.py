@@ -30,7 +30,7 @@ def bar_panel(
     view: View,
     title: str,
     bars: Bars,
-    note: str = WHISKERS,
+    note: str,
     looks: Mapping[str, style.Look] | None = None,
 ) -> Panel:
     """A row for each name, in the order of the first bars. By default the names are inputs."""

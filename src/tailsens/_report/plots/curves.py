@@ -69,11 +69,11 @@ def curve_panel(
     x: Axis,
     y: Axis,
     curves: Mapping[str, Curve],
-    lines: Mapping[str, float] | None = None,
+    lines: Mapping[str, float],
     note: str = "",
 ) -> Panel:
     """Curves with their bands, and level `lines` to compare them with, each by its label."""
-    return Panel(title, partial(_draw, x, y, curves, lines or {}), words(note, BANDS))
+    return Panel(title, partial(_draw, x, y, curves, lines), words(note, BANDS))
 
 
 def index_panels(view: View, ranking: Ranking) -> list[Panel]:
