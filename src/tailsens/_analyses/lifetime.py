@@ -47,6 +47,7 @@ from tailsens._models.binding import named_inputs
 from tailsens._models.function import FunctionModel
 from tailsens._records.catalogue.lifetimes import (
     FLAT_CURVE,
+    NO_YEARLY_INPUT,
     OBSERVED_OUTPUT,
     YEAR_IS_LAST_COLUMN,
 )
@@ -318,10 +319,12 @@ def _refuse_misuse_of_years(space: Space, yearly: Mapping[str, Any]) -> None:
 def _about_years(problem: Problem, period: Period) -> Findings:
     model, names = problem.model, problem.space.names
     used = named_inputs(model, problem.space)
+    notices = []
     if isinstance(model, FunctionModel) and model.keywords is None:
-        return noted(YEAR_IS_LAST_COLUMN(last=problem.space.declared[-2].name))
-    changes = period.uses_year or any(names[row] in used for row in period.yearly)
-    return Findings() if changes or period.years == 1 else noted(FLAT_CURVE())
+        notices.append(YEAR_IS_LAST_COLUMN(last=problem.space.declared[-2].name))
+    if period.years > 1 and not any(names[row] in used for row in period.yearly):
+        notices.append(NO_YEARLY_INPUT() if period.uses_year else FLAT_CURVE())
+    return noted(*notices)
 
 
 def _about_evidence(problem: Problem, period: Period) -> Findings:

@@ -199,7 +199,11 @@ class _Search:
 
     def _outside_bracket(self) -> InputError:
         first, second = (self._described(end(self.rows)) for end in (min, max))
+        advice = f"Widen it beyond {self._best.x:.6g}."
+        values = {row.value for row in self.rows.values()}
+        if len(values) == 1 and math.isfinite(self._best.miss):
+            advice = f"So {self.parameter} has no effect. Check that it reaches the model."
         return InputError(
             f"The bracket does not hold the target {self.target.name} = {self.target.value:g}: "
-            f"{first}, and {second}. Widen it beyond {self._best.x:.6g}."
+            f"{first}, and {second}. {advice}"
         )

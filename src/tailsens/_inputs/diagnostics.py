@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import scipy  # its subpackages load on first use
 
-from tailsens._inputs.distributions import Empirical
+from tailsens._inputs.distribution import ByMoments
+from tailsens._inputs.distributions import Empirical, Normal
 from tailsens._inputs.from_tests import FromTests
 from tailsens._inputs.input import Input
 from tailsens._inputs.marginals.derived import Winsorised
@@ -21,6 +22,13 @@ _NOTABLE_MOVE = 0.05  # of a fractile's distance from the median; a smaller move
 # less, so a small coefficient of variation is only a notice.
 _LEAST_USUAL_COV = 0.02
 _ENOUGH_TESTS = 30  # from so many on, the tests' scatter is taken at its word
+_LARGEST_USUAL_COV = (
+    0.5  # a larger std is unlikely to have been meant as a coefficient of variation
+)
+_LEAST_PERCENTAGE = 2.5  # even a fatigue life has a smaller coefficient of variation
+# Skewed families describe strengths and loads, which scatter by more than this. A normal one may
+# be a dimension, which scatters far less.
+_LEAST_SKEWED_COV, _LEAST_NORMAL_COV = 0.01, 0.001
 _UNSEEN_ADJUSTMENT = 1e-8  # of a correlation: no more than the rounding of a computed matrix
 
 
@@ -49,8 +57,21 @@ def _of_input(each: Input, probability: float | None) -> Iterator[Diagnostic]:
     if isinstance(origin, FromTests):
         yield from _few_tests(each.name, origin, probability and probability / draws)
         yield from _small_scatter(each.name, origin)
+    if isinstance(origin, ByMoments):
+        yield from _mistaken_scatter(each.name, origin)
     if isinstance(each.marginal, Winsorised):
         yield from _limited_tails(each, each.marginal)
+
+
+def _mistaken_scatter(name: str, stated: ByMoments) -> Iterator[Diagnostic]:
+    """A coefficient of variation that was given as the std, or in percent."""
+    mean, std = stated._marginal.moments
+    least = _LEAST_NORMAL_COV if isinstance(stated, Normal) else _LEAST_SKEWED_COV
+    is_like_a_cov = _LEAST_USUAL_COV <= std <= _LARGEST_USUAL_COV
+    if stated._stated_by == "std" and is_like_a_cov and std < least * abs(mean):
+        yield catalogue.STD_LIKE_A_COV(name=name, std=std, mean=mean)
+    if stated._stated_by == "cov" and (cov := std / abs(mean)) > _LEAST_PERCENTAGE:
+        yield catalogue.COV_LIKE_A_PERCENTAGE(name=name, cov=cov, fraction=cov / 100)
 
 
 def _small_scatter(name: str, tests: FromTests) -> Iterator[Diagnostic]:

@@ -287,6 +287,7 @@ class ByMoments(Distribution):
             mean, spread = mean_and_std(family, mean, std, cov)
             shown = {"mean": mean, "std": spread}
         super().__init__(self._checked_marginal(mean, spread), **shown, **stated)
+        self._stated_by = "std" if cov is None else "cov"  # empty where no user stated it
         if stated:
             at_fractile = "characteristic" not in stated
             self._characteristic = (
@@ -298,7 +299,9 @@ class ByMoments(Distribution):
         raise NotImplementedError
 
     def _with_moments(self, mean: float, std: float) -> Distribution:
-        return type(self)(mean, std, characteristic=self.characteristic)
+        changed = type(self)(mean, std, characteristic=self.characteristic)
+        changed._stated_by = ""
+        return changed
 
     def _checked_marginal(self, mean: float, std: float) -> Marginal:
         family = type(self).__name__

@@ -104,8 +104,8 @@ def _missed_modes(view: View) -> str:
         return "No plain runs were made that could rule out another failure mode."
     bound = digits.probability(worst["pf_bound"])
     return (
-        f"A failure mode that the search did not find has a probability below {bound} "
-        f"(95%, from {worst['plain_runs']:,.0f} plain runs)."
+        f"A check by {worst['plain_runs']:,.0f} plain runs rules out any missed failure mode with "
+        f"a probability above {bound} (95%)."
     )
 
 

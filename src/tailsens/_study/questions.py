@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from tailsens._core.errors import InputError
 from tailsens._core.registry import SECTIONS, sections
 from tailsens._records.catalogue.evidence import SECTION_WITHOUT_EVIDENCE
 from tailsens._records.catalogue.runs import UNUSED_ALPHA
@@ -48,6 +49,18 @@ def read_questions(study: Study) -> tuple[list[Question], tuple[Diagnostic, ...]
     unused = "alpha" in shared.entries and "alpha" not in taken
     notices = [UNUSED_ALPHA()] if unused else []
     return questions, (*notices, *_without_evidence(study.root.table("evidence"), questions))
+
+
+def require_a_question(questions: list[Question]) -> None:
+    """A study with no section of a question falls back on `[analysis]`, which may be empty."""
+    first, *others = questions
+    if first.section == "analysis" and not (
+        others or first.keywords.keys() & {"alpha", "measures"}
+    ):
+        raise InputError(
+            "The study asks no question. For Pf and β, add a section [failure] with below = 0. For "
+            'a quantile, give alpha in [analysis], or for Sobol indices measures = ["S"].'
+        )
 
 
 def takes_evidence(question: Question) -> bool:

@@ -96,7 +96,7 @@ def read_solve(root: Table) -> Sizing:
     section = root.table("solve")
     section.need("target")
     names = [name for name in section.entries if name != "target"]
-    if len(names) != 1:
+    if len(names) != 1 or not isinstance(section.entries[names[0]], dict):
         raise section.mistake(
             "give one constant and its bracket, as in k = { from = 0.5, to = 2 }."
         )

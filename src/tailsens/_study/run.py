@@ -17,7 +17,7 @@ from tailsens._study.document import located
 from tailsens._study.evidence import read_evidence, read_tests
 from tailsens._study.inputs import Values, read_units
 from tailsens._study.model import StudyModel, opened_model
-from tailsens._study.questions import Question, read_questions, takes_evidence
+from tailsens._study.questions import Question, read_questions, require_a_question, takes_evidence
 from tailsens._study.repeating import (
     check_points,
     check_target,
@@ -104,6 +104,7 @@ class _Work:
         self.study = study
         self.model = model
         self.questions, self.notices = read_questions(study)
+        require_a_question(self.questions)
         self.units = read_units(study.root)
         self.axes = read_sweep(study.root)
         self.sizing = read_solve(study.root) if "solve" in study.root.entries else None

@@ -34,10 +34,12 @@ from tailsens._execution.loop import together
 from tailsens._inputs.space import Space
 from tailsens._models.model import Model
 from tailsens._records.catalogue.evidence import (
+    EVIDENCE_EXCLUDES_FAILURE,
     EVIDENCE_MAKES_DEPENDENT,
     EVIDENCE_WITHOUT_EFFECT,
 )
 from tailsens._records.catalogue.models import LINE_UNUSED
+from tailsens._records.catalogue.reliability import NO_FAILURE_FOUND
 from tailsens._records.diagnostics import Diagnostic
 from tailsens._records.records import Findings, noted
 from tailsens._report import phrases
@@ -221,7 +223,16 @@ class _WithPrior:
         both = together(
             [prior_rounds(view, prior), iter(self.estimator.rounds(simulator, tol))], tol
         )
-        return map(prior_last, both)
+        return (prior_last(each) | _excluded_failures(each) for each in both)
+
+
+def _excluded_failures(findings: Findings) -> Findings:
+    """The usual cause is survival stated in terms of the future load, which is the limit state."""
+    could_fail = {row.output for row in findings.statistics if row.name == "prior_pf" and row.value}
+    never_fail = [row.output for row in findings.statistics if row.name == "pf" and row.value == 0]
+    if not any(each.code == NO_FAILURE_FOUND.code for each in findings.doubts):
+        return Findings()
+    return noted(*(EVIDENCE_EXCLUDES_FAILURE(output=x) for x in never_fail if x in could_fail))
 
 
 def view_of(

@@ -53,7 +53,8 @@ class Goal:
             if name not in outputs:
                 raise InputError(
                     f"In the evidence {label}: {name!r:.60} is no input, and no output of the "
-                    f"model. {suggestion(name, outputs)}"
+                    f"model. {suggestion(name, outputs)} For evidence on a value that the model "
+                    "computes, have it return that value as one more output."
                 )
         if self.observed and not self.analysed(outputs):
             raise InputError(

@@ -177,6 +177,8 @@ class Parser:
         quoted = (known for known in self.scope if not known.isidentifier())
         if longer := next((known for known in quoted if known.startswith(name)), None):
             return f"Did you mean `{longer}`, in back-quotes?"
+        if "year" in self.scope and name.casefold() in ("t", "time", "age"):
+            return "For the time, write year."
         euler = " For Euler's number, write exp(1)." if name == "e" else ""
         return suggestion(name, [*self.scope, "pi"]) + euler
 

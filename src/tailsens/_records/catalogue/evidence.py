@@ -18,6 +18,14 @@ EVIDENCE_OUT_OF_REACH = Entry(
     "Check its units, its error, the model and the inputs' distributions.",
 )
 
+EVIDENCE_EXCLUDES_FAILURE = Entry(
+    "evidence_excludes_failure",
+    "notice",
+    "{output!r} can fail without the evidence, but no failure was found with it.",
+    "Check that the evidence names the load that was carried, as in 'R > G + 750', and not the "
+    "random load that is still to come.",
+)
+
 EVIDENCE_WITHOUT_EFFECT = Entry(
     "evidence_without_effect",
     "notice",

@@ -38,6 +38,20 @@ SMALL_SCATTER = Entry(
     "If that of the material is known from experience, give it to FromTests as cov=.",
 )
 
+STD_LIKE_A_COV = Entry(
+    "std_like_a_cov",
+    "notice",
+    "{name!r} has a std of {std:g} about its mean of {mean:g}, so it is almost constant.",
+    "If {std:g} is its coefficient of variation, give it as cov={std:g}.",
+)
+
+COV_LIKE_A_PERCENTAGE = Entry(
+    "cov_like_a_percentage",
+    "notice",
+    "{name!r} has cov={cov:g}, so its std is {cov:g} times its mean.",
+    "For {cov:g}%, give cov={fraction:g}.",
+)
+
 TAILS_CLIPPED = Entry(
     "tails_held",
     "notice",

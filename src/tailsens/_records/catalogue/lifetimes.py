@@ -9,6 +9,13 @@ FLAT_CURVE = Entry(
     "the first year or never.",
     "Use year in the model, or mark a load that is new each year with Yearly.",
 )
+NO_YEARLY_INPUT = Entry(
+    "no_yearly_input",
+    "notice",
+    "No input is yearly, so every load keeps one value for the structure's whole life. That "
+    "overstates β if a load has a new maximum each year.",
+    "Mark such a load with Yearly, or with yearly = true in a study file.",
+)
 YEAR_IS_LAST_COLUMN = Entry(
     "year_is_last_column",
     "notice",

@@ -20,6 +20,7 @@ OUT_OF_RANGE = Entry(
     "Output {output!r} {observed}, so Pf is {bounded} (95% confidence, from {runs:,} plain runs), "
     "and there are no indices. FORM gives β = {beta:.3g}, at which Pf is out of range for "
     "sampling.",
+    "If you did not expect that, check the threshold, and whether failure lies below or above it.",
 )
 NO_ESTIMATE = Entry(
     "no_estimate",
