@@ -5,7 +5,7 @@ import pytest
 import tailsens as ts
 from tailsens._records.catalogue.evidence import EVIDENCE_EXCLUDES_FAILURE
 from tailsens._records.catalogue.inputs import COV_LIKE_A_PERCENTAGE, STD_LIKE_A_COV
-from tailsens._records.catalogue.lifetimes import NO_YEARLY_INPUT
+from tailsens._records.catalogue.lifetimes import NO_AGEING, NO_YEARLY_INPUT
 from tests.checks import diagnosed
 
 R, S = ts.Normal(5, 1), ts.Normal(2, 1)
@@ -33,11 +33,10 @@ def test_a_lifetime_without_a_yearly_load(model, load, years, is_told):
     ("distribution", "notice"),
     [
         (ts.LogNormal(30, 0.18), STD_LIKE_A_COV),
-        (ts.Normal(355, 0.07), STD_LIKE_A_COV),
         (ts.Gumbel(90, 0.3).maximum_of(50), STD_LIKE_A_COV),
         (ts.LogNormal(30, cov=18), COV_LIKE_A_PERCENTAGE),
-        (ts.Normal(200, 0.4), None),
-        (ts.Normal(6000, 3), None),
+        (ts.Normal(400, 0.1), None),
+        (ts.LogNormal(6000, 3), None),
         (ts.LogNormal(1, 0.05), None),
         (ts.LogNormal(30, cov=0.005), None),
         (ts.Gumbel(1, cov=1.1), None),
@@ -48,6 +47,22 @@ def test_a_cov_given_as_the_std_or_in_percent(distribution, notice):
     result = ts.analyze_failure("R - 2 + 0 * x", {"R": R, "x": distribution}, **QUICK)
     for each in (STD_LIKE_A_COV, COV_LIKE_A_PERCENTAGE):
         assert bool(diagnosed(result, each)) == (each is notice)
+
+
+@pytest.mark.parametrize(("model", "is_told"), [("R - S", True), ("R - S - year / 9", False)])
+def test_a_lifetime_in_which_nothing_ages(model, is_told):
+    result = ts.lifetime(model, {"R": R, "S": ts.Yearly(S)}, years=3, **QUICK)
+    assert bool(diagnosed(result, NO_AGEING)) == is_told
+
+
+@pytest.mark.parametrize(("model", "is_advised"), [("R - 2", False), (lambda R: R - 2, True)])
+def test_the_bound_on_missed_modes_says_when_to_act(model, is_advised):
+    """A formula gets far more plain runs than a function, whose runs may be expensive."""
+    result = ts.analyze_failure(model, {"R": R}, measures=(), tol=0.05, rng=1)
+    assert (result.details["missed_modes"].pf_bound.item() > result.pf / 2) == is_advised
+    printed = " ".join(str(result).split())
+    assert "rules out any missed failure mode" in printed
+    assert ("give each mode its own output" in printed) == is_advised
 
 
 def test_a_std_that_what_if_halves_is_no_slip():

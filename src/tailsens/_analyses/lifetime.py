@@ -47,6 +47,7 @@ from tailsens._models.binding import named_inputs
 from tailsens._models.function import FunctionModel
 from tailsens._records.catalogue.lifetimes import (
     FLAT_CURVE,
+    NO_AGEING,
     NO_YEARLY_INPUT,
     OBSERVED_OUTPUT,
     YEAR_IS_LAST_COLUMN,
@@ -322,8 +323,11 @@ def _about_years(problem: Problem, period: Period) -> Findings:
     notices = []
     if isinstance(model, FunctionModel) and model.keywords is None:
         notices.append(YEAR_IS_LAST_COLUMN(last=problem.space.declared[-2].name))
-    if period.years > 1 and not any(names[row] in used for row in period.yearly):
+    has_yearly = any(names[row] in used for row in period.yearly)
+    if period.years > 1 and not has_yearly:
         notices.append(NO_YEARLY_INPUT() if period.uses_year else FLAT_CURVE())
+    elif period.years > 1 and not period.uses_year:
+        notices.append(NO_AGEING())
     return noted(*notices)
 
 

@@ -26,9 +26,9 @@ _LARGEST_USUAL_COV = (
     0.5  # a larger std is unlikely to have been meant as a coefficient of variation
 )
 _LEAST_PERCENTAGE = 2.5  # even a fatigue life has a smaller coefficient of variation
-# Skewed families describe strengths and loads, which scatter by more than this. A normal one may
-# be a dimension, which scatters far less.
-_LEAST_SKEWED_COV, _LEAST_NORMAL_COV = 0.01, 0.001
+# The skewed families describe strengths and loads, which scatter by more than this. A normal input
+# may be a machined dimension, so no scatter is too small for it.
+_LEAST_SKEWED_COV = 0.01
 _UNSEEN_ADJUSTMENT = 1e-8  # of a correlation: no more than the rounding of a computed matrix
 
 
@@ -66,9 +66,9 @@ def _of_input(each: Input, probability: float | None) -> Iterator[Diagnostic]:
 def _mistaken_scatter(name: str, stated: ByMoments) -> Iterator[Diagnostic]:
     """A coefficient of variation that was given as the std, or in percent."""
     mean, std = stated._marginal.moments
-    least = _LEAST_NORMAL_COV if isinstance(stated, Normal) else _LEAST_SKEWED_COV
+    is_too_narrow = not isinstance(stated, Normal) and std < _LEAST_SKEWED_COV * abs(mean)
     is_like_a_cov = _LEAST_USUAL_COV <= std <= _LARGEST_USUAL_COV
-    if stated._stated_by == "std" and is_like_a_cov and std < least * abs(mean):
+    if stated._stated_by == "std" and is_too_narrow and is_like_a_cov:
         yield catalogue.STD_LIKE_A_COV(name=name, std=std, mean=mean)
     if stated._stated_by == "cov" and (cov := std / abs(mean)) > _LEAST_PERCENTAGE:
         yield catalogue.COV_LIKE_A_PERCENTAGE(name=name, cov=cov, fraction=cov / 100)

@@ -29,6 +29,7 @@ from tailsens._report.view import FEW_LEVELS, FEW_OUTPUTS, Cells, View
 
 ERROR_ROW = "95% ±"
 AT_ALPHA = " at alpha = "
+NOTABLE_BOUND = 0.5  # of Pf; a missed mode of that size would lower β by about 0.1
 MOST_STATISTICS = 5  # side by side
 OVERVIEW_STATISTICS = ("pf", *RELIABILITY_INDICES, "quantile", "mean", "std")  # the best first
 OVERVIEW_COLUMNS = 3
@@ -103,9 +104,16 @@ def _missed_modes(view: View) -> str:
     if not worst["plain_runs"] > 0:
         return "No plain runs were made that could rule out another failure mode."
     bound = digits.probability(worst["pf_bound"])
-    return (
+    check = (
         f"A check by {worst['plain_runs']:,.0f} plain runs rules out any missed failure mode with "
         f"a probability above {bound} (95%)."
+    )
+    pf = max((row.value for row in view.named("pf")), default=0)
+    if not 0 < NOTABLE_BOUND * pf < worst["pf_bound"]:
+        return check
+    return (
+        f"{check} That is not small beside Pf. So if your model could hide a mode, as a min or an "
+        "if can, give each mode its own output."
     )
 
 

@@ -16,6 +16,13 @@ NO_YEARLY_INPUT = Entry(
     "overstates β if a load has a new maximum each year.",
     "Mark such a load with Yearly, or with yearly = true in a study file.",
 )
+NO_AGEING = Entry(
+    "no_ageing",
+    "notice",
+    "The model does not use year, so the structure does not age. Pf grows only because the yearly "
+    "inputs are drawn again.",
+    "If it should age, use year in the model.",
+)
 YEAR_IS_LAST_COLUMN = Entry(
     "year_is_last_column",
     "notice",
