@@ -22,6 +22,7 @@ def run(quick):
     space, repeats = read_inputs(inputs), 3 if quick else 31
     normals = np.random.default_rng(0).standard_normal((space.dimension, max(BATCHES)))
     values = space.to_values(normals)
+    ts.analyze(formula, inputs, alpha=1e-3, order="all", tol=0.003, rng=0)  # loads every kernel
 
     def row(label, model):
         bound = bind(model, space, vectorized=True)

@@ -2,6 +2,7 @@ import math
 import pickle
 import random
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,11 +12,11 @@ from hypothesis import strategies as st
 import tailsens as ts
 from tailsens._inputs.space import read_inputs
 from tailsens._models.binding import Outputs, bind, named_inputs
-from tailsens._models.formula import evaluate_constant
+from tailsens._models.formula import arithmetic, evaluate_constant
 from tailsens._models.formula.functions import FUNCTIONS
 from tailsens._models.formula.model import compile_formula
 from tailsens._models.formula.parser import MAX_NESTING
-from tailsens._models.formula.program import FEWEST_RUNS_JOINED, LONGEST_BATCH
+from tailsens._models.formula.program import LONGEST_BATCH
 from tailsens._models.formula.tokens import MAX_FORMULA_LENGTH
 from tailsens._records.catalogue.health import CONSTANT_TO_ROUNDING
 from tests.checks import diagnosed
@@ -104,7 +105,8 @@ def test_random_formulas_agree_with_python(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_run_gives_the_same_number_in_any_batch(seed):
+def test_a_run_gives_the_same_number_in_any_batch(seed, monkeypatch):
+    monkeypatch.setattr(arithmetic, "RUNS_TO_LOAD", 0)
     rng = random.Random(seed)
     formula = "; ".join(f"{name} = {random_formula(rng, depth=4)} == c / b - a" for name in "uv")
     model = bind(f"{formula}; w = {random_formula(rng, 5)}; u, v, w", space_of(*"abc"), True)
@@ -127,11 +129,12 @@ def test_joined_arithmetic_gives_the_numbers_of_numpy(rng, count):
         lines.append(f"v{k} = " + rng.choice(STEPS).format(*rng.choices(names[-6:], k=2)))
         names.append(f"v{k}")
     formula = "\n".join([*lines, ", ".join(names[:1:-5])])
-    values = np.random.default_rng(0).normal(size=(2, FEWEST_RUNS_JOINED + 37))
+    values = np.random.default_rng(0).normal(size=(2, 3 * arithmetic.PIECE + 37))
     values[:, :64] = np.reshape(np.meshgrid(ODD_NUMBERS, ODD_NUMBERS), (2, -1))
     program = compile_formula(formula, ["x", "y"], {}).program
-    by_numpy = np.hstack([program(part) for part in np.array_split(values, 2, axis=1)])
-    np.testing.assert_array_equal(program(values), by_numpy)
+    with mock.patch.object(arithmetic, "pays_for", side_effect=[False, True]):
+        by_numpy, joined = program(values), program(values)
+    np.testing.assert_array_equal(joined, by_numpy)
 
 
 @given(st.text("xy12.e+-*/^()<=, \n`#;ifnot", max_size=25))

@@ -32,6 +32,7 @@ _SMOOTHING = special.softmax(
 ).clip(1e-100)  # products with numbers near underflow are slow
 
 
+@lru_cache(8)  # every subset of a size asks for the same
 def nominal(inputs: int) -> Floats:
     return NORMAL[None].repeat(inputs, axis=0)
 
@@ -43,6 +44,7 @@ def flat(reach: float) -> Floats:
     return masses / masses.sum()
 
 
+@lru_cache(8)
 def defensive(inputs: int, reach: float) -> Floats:
     """Sends an input or two of each run far out, to find what a rare event in one would do."""
     share = min(1.0, 1.5 / max(inputs, 1))

@@ -252,11 +252,12 @@ def _shared_out(
         for place, each in enumerate(subsets)
         if blocks[place] > each.blocks
     }
+    most_joined = joined_runs(simulator)
     for places in alike(forms):
         first = subsets[places[0]]
         goal = blocks[places[0]]
         size = first.design.size
-        together = joined_runs(simulator) // ((goal - first.blocks) * size)
+        together = most_joined // ((goal - first.blocks) * size)
         if isinstance(first.design, PairedDesign):
             together = tuning.PAIRED_IN_A_TASK
         for part in parts(places, together):

@@ -17,10 +17,13 @@ from tailsens._core.kernels import kernel
 from tailsens._models.formula.operations import Instruction, Operation
 
 PIECE = 256  # runs; the 20 or so values that a usual formula holds at a time then take 40 kB
+FEWEST_STEPS = 4  # fewer in a row gain less than it costs to move their operands
+FEWEST_RUNS = 1024  # in a batch; NumPy too keeps a shorter one in the cache
+RUNS_TO_LOAD = 2**22  # on which the kernel saves as much time as it takes to load
 _LINE = 8  # numbers in a line of the cache
 
 _CONSTANT, _INPUT, _LOAD, _STORE = range(4)
-_ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _SQRT, _ABS, _MINIMUM, _MAXIMUM = range(4, 12)
+_ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _SQRT, _ABS = range(4, 10)
 CODES: dict[Operation, int] = {
     np.add: _ADD,
     np.subtract: _SUBTRACT,
@@ -28,9 +31,17 @@ CODES: dict[Operation, int] = {
     np.divide: _DIVIDE,
     np.sqrt: _SQRT,
     np.abs: _ABS,
-    np.minimum: _MINIMUM,
-    np.maximum: _MAXIMUM,
 }
+
+
+_runs_so_far = 0
+
+
+def pays_for(runs: int) -> bool:
+    """For a batch of so many. A process that makes few runs never loads or compiles the kernel."""
+    global _runs_so_far
+    _runs_so_far += runs
+    return runs >= FEWEST_RUNS and _runs_so_far >= RUNS_TO_LOAD
 
 
 class Arithmetic(NamedTuple):
@@ -114,14 +125,6 @@ def _run(
             elif code == _ABS:
                 for i in range(n):
                     work[target, i] = abs(work[a, i])
-            elif code == _MINIMUM:  # with NaN if either is
-                for i in range(n):
-                    x, y = work[a, i], work[b, i]
-                    work[target, i] = x if (x < y) | np.isnan(x) else y
-            elif code == _MAXIMUM:
-                for i in range(n):
-                    x, y = work[a, i], work[b, i]
-                    work[target, i] = x if (x > y) | np.isnan(x) else y
             elif code == _INPUT:
                 for i in range(n):
                     work[target, i] = inputs[a, in_inputs + i]

@@ -19,9 +19,6 @@ from tailsens._models.formula.operations import Instruction
 # Shorter batches fit a faster cache, and yet lose more on the calls.
 LONGEST_BATCH = 2**16
 WORKSPACE = 2**22  # numbers in all registers; a program with many takes shorter batches
-# Fewer instructions in a row gain less from `Arithmetic` than it spends on moving their operands.
-FEWEST_JOINED = 4
-FEWEST_RUNS_JOINED = 1024  # a check on a few runs should not wait for numba to load
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +37,7 @@ class Program:
         inputs = np.require(inputs, float, ["C", "W"])  # or numba would compile another variant
         runs = inputs.shape[1]
         batch = max(min(runs, LONGEST_BATCH, WORKSPACE // self.width), 1)
-        steps = self._joined if runs >= FEWEST_RUNS_JOINED else self.instructions
+        steps = self._joined if arithmetic.pays_for(runs) else self.instructions
         outputs = np.empty((len(self.outputs), runs))
         registers = np.empty((self.registers, batch))
         for start in range(0, runs, batch):
@@ -80,7 +77,7 @@ class Program:
         needed = set(self.outputs)
         backward: list[Instruction | Arithmetic] = []
         for is_plain, stretch in reversed([(is_plain, list(each)) for is_plain, each in by_kind]):
-            if is_plain and len(stretch) >= FEWEST_JOINED:
+            if is_plain and len(stretch) >= arithmetic.FEWEST_STEPS:
                 backward.append(Arithmetic.of(stretch, constants, self.rows, needed))
             else:
                 backward += reversed(stretch)
