@@ -3,7 +3,8 @@
 `nested_sampling` is the estimator, and the place to start. `pilot` fits its importance densities,
 `blocks` draws the runs, `subset_sums` keeps their sums, `indices` turns those into rows, and
 `allocation` spends more runs where the intervals need them. `pick_freeze` serves Sobol indices
-alone, and `latin_hypercube` is the papers' own double loop. `tuning` has every tuning value.
+alone, and `latin_hypercube` is the papers' own double loop. `tasks` cuts the work for the workers,
+and `tuning` has every tuning value.
 
 All sampling is in standard normal space, where an input is a variable u. `normals` are independent,
 and `z_values` are the same variables once the copula correlates them. A subset is a set of inputs
