@@ -80,9 +80,9 @@ def coverage(tables, data_sets, each):
     method = (
         f"The share of 95% intervals that hold the truth, from {tables} tables of each kind (a "
         "fifth as many of the largest), with two inputs and a column without influence. The truth "
-        "comes from quadrature. Doubted results, with `converged == False`, are counted too."
+        "comes from quadrature. Flagged results, with `converged == False`, are counted too."
     )
-    header = ["Table", "Rows", "α", "Worst bias of Q", *FAMILIES, "Doubted", "All", "Verdict"]
+    header = ["Table", "Rows", "α", "Worst bias of Q", *FAMILIES, "Flagged", "All", "Verdict"]
     return Table(method, header, each(partial(coverage_row, tables), data_sets))
 
 

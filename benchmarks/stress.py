@@ -1,4 +1,4 @@
-"""How often is a converged result wrong, and how often a sound one doubted?"""
+"""How often is a converged result wrong, and how often a sound one flagged?"""
 
 from functools import cache, partial
 from typing import NamedTuple
@@ -13,6 +13,8 @@ MODELS = 340
 QUESTIONS = ("quantile", "failure", "table") * 2
 TOLS = (0.01, 0.02, 0.02, 0.05, 0.05, 0.1)
 TABLE_TOL = 0.01  # a table takes no tol, so it is held to the default
+MOST_FALSE = {"table": 0.003, "all": 0.005}
+MOST_FLAGGED = 0.03
 KINDS = ("first", "total")
 
 
@@ -131,15 +133,17 @@ def is_well_posed(outcome):
     return outcome.family != "no variance" or outcome.question == "failure"
 
 
-def row(label, chosen, is_judged=False):
-    sound = [each for each in chosen if is_well_posed(each)]
-    false, doubted = (
-        sum(each.is_false for each in chosen),
-        sum(not each.converged for each in sound),
-    )
-    met = false <= 0.005 * len(chosen) and doubted <= 0.03 * len(sound)
-    shares = f"{false} ({false / len(chosen):.1%})", f"{doubted} ({doubted / len(sound):.1%})"
-    return [label, len(chosen), *shares, *(("0.5%, 3%", verdict(met)) if is_judged else ("", ""))]
+def row(label, chosen, most_false=None):
+    """It has a verdict if the share `most_false` is given."""
+    sound = list(filter(is_well_posed, chosen))
+    false = sum(each.is_false for each in chosen)
+    flagged = sum(not each.converged for each in sound)
+    cells = [label, len(chosen), f"{false} ({false / len(chosen):.2%})"]
+    cells.append(f"{flagged} ({flagged / len(sound):.1%})" if sound else "")
+    if most_false is None:
+        return [*cells, "", ""]
+    met = false <= most_false * len(chosen) and flagged <= MOST_FLAGGED * len(sound)
+    return [*cells, f"{most_false:.1%}, {MOST_FLAGGED:.0%}", verdict(met)]
 
 
 def run(quick):
@@ -148,10 +152,14 @@ def run(quick):
     ]
     for each in found:
         if each.is_false or (is_well_posed(each) and not each.converged):
-            print("false:" if each.is_false else "doubted:", each.story)
+            print("false:" if each.is_false else "flagged:", each.story)
     rows = [row(name, [each for each in found if each.family == name]) for name in FAMILIES]
     rows += [
-        row(f"all of the kind {name}", [each for each in found if each.question == name])
+        row(
+            f"all of the kind {name}",
+            [each for each in found if each.question == name],
+            MOST_FALSE.get(name),
+        )
         for name in dict.fromkeys(QUESTIONS)
     ]
     method = (
@@ -160,7 +168,7 @@ def run(quick):
         "table of 300 to 10,000 runs, with random measures and `tol` from 0.01 to 0.1. A result is "
         "falsely converged if any of its errors passes both `tol` (0.01 for a table) and twice "
         "its half-width, or if it gives Sobol indices where there is no variance. The share "
-        "doubted is of the questions that have an answer."
+        "flagged is of the questions that have an answer."
     )
-    header = ["Models", "Results", "Falsely converged", "Doubted", "Target", "Verdict"]
-    return Section("Stress", [Table(method, header, [*rows, row("all", found, is_judged=True)])])
+    header = ["Models", "Results", "Falsely converged", "Flagged", "Target", "Verdict"]
+    return Section("Stress", [Table(method, header, [*rows, row("all", found, MOST_FALSE["all"])])])

@@ -1,28 +1,14 @@
 """The stress benchmark's tables alone, in a number that tells 0.3% from 1%."""
 
-from benchmarks.harness import Section, Table, in_parallel, verdict
+from benchmarks.harness import Section, Table, in_parallel
 from benchmarks.random_models import FAMILIES
-from benchmarks.stress import is_well_posed, outcomes
+from benchmarks.stress import MOST_FALSE, outcomes, row
 
-SEEDS = range(20_000, 21_200)  # none of them served to choose a tuning value
+SEEDS = range(30_000, 31_200)  # none of them served to choose a tuning value
 
 
 def tables_of(seed):
     return outcomes(seed, ("table", "table"))
-
-
-def row(label, chosen, is_judged=False):
-    sound = list(filter(is_well_posed, chosen))
-    false = sum(each.is_false for each in chosen)
-    flagged = sum(not each.converged for each in sound)
-    met = false <= 0.003 * len(chosen) and flagged <= 0.03 * len(sound)
-    return [
-        label,
-        len(chosen),
-        f"{false} ({false / len(chosen):.2%})",
-        f"{flagged} ({flagged / len(sound):.1%})" if sound else "",
-        *(("0.3%, 3%", verdict(met)) if is_judged else ("", "")),
-    ]
 
 
 def run(quick):
@@ -40,4 +26,6 @@ def run(quick):
         "variance. The share flagged as unreliable is of the tables that have an answer."
     )
     header = ["Models", "Tables", "Falsely converged", "Flagged", "Target", "Verdict"]
-    return Section("Stress: tables", [Table(method, header, [*rows, row("all", found, True)])])
+    return Section(
+        "Stress: tables", [Table(method, header, [*rows, row("all", found, MOST_FALSE["table"])])]
+    )

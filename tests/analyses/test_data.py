@@ -10,6 +10,7 @@ from scipy import integrate, stats
 import tailsens as ts
 from benchmarks.data import difference_trial, holds
 from benchmarks.data_sets import DATA_SETS
+from benchmarks.random_models import Axis, Pair
 from tailsens._estimators.given_data import correlations
 from tailsens._estimators.given_data.bin_quantiles import bin_quantiles
 from tailsens._estimators.given_data.columns import Column
@@ -97,6 +98,29 @@ def test_a_jump_is_followed_wherever_it_lies(edge):
     result = ts.analyze_data(X, 4 * (X[:, 0] > edge) + X[:, 1] / 2, rng=1)
     jump = 16 * p * (1 - p)
     assert_indices(result, "S", "first", np.array([jump, 0.25]) / (jump + 0.25), within=0.08)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_an_input_that_governs_only_in_its_own_far_tail_is_found(side):
+    """Bins of equal size hide it, and gave a Q that was 40% too low."""
+    model = Pair("maximum", (Axis(stats.t(5)), Axis(stats.norm())), rho=0, slope=2.5, edge=0)
+    (exact, _), _ = model.quantile_truth(0.95, 1)["Q"]
+    rng = np.random.default_rng(1)
+    found = []
+    for _ in range(20):
+        a, b = model.sample(rng, 10_000)
+        result = ts.analyze_data({"a": side * a}, model(a, b), alpha=0.95, measures="Q", rng=1)
+        found.append(result.first("Q").item())
+    assert abs(np.mean(found) - exact) < 3 * stats.sem(found) < exact / 4
+
+
+def test_an_index_near_one_allows_for_an_event_that_the_table_lacks():
+    X, p = normals(300, 2), stats.norm.sf(2.5)
+    X = X[X[:, 0] < 2.5]  # as in one such table in six
+    result = ts.analyze_data(X, 3 * (X[:, 0] > 2.5) + X[:, 1], measures="S", rng=1)
+    found = rows(result.to_frame(), inputs="x2").iloc[0]
+    assert found.value > 0.999
+    assert 0.9 < found.low < 1 / (9 * p * (1 - p) + 1)
 
 
 def test_a_large_table_is_as_right_and_the_same_on_any_number_of_threads(monkeypatch):

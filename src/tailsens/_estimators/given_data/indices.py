@@ -114,10 +114,9 @@ class Indices:
             spread = self._spreads[name][k : k + 1]
             if not spread.value > (spread.half_width if MEASURES[name].tails_only else 0):
                 return self._left_out(name, level, "the output's own spread there")
-            index = ratio(estimate, spread).linear(np.negative, 1)
-            understated = self.y.understatement * index.random_width if level is None else 0
+            index = with_bias_bound(ratio(estimate, spread).linear(np.negative, 1), self._unseen)
             return self._rows(
-                name, level, "first", with_bias_bound(index, self._unseen + understated)
+                name, level, "first", self._of_variance(index) if level is None else index
             )
         if name not in SHIFT_OF:
             return self._rows(name, level, "first", estimate)
@@ -126,6 +125,17 @@ class Indices:
         )
         unit = self.y.unit * (self.y.unit if name == "shift2" else 1)
         return first | self._rows(name, level, "raw", estimate, unit)
+
+    def _of_variance(self, index: Estimate) -> Estimate:
+        """With room for an event that the table lacks, whose size counts squared in a variance.
+
+        An unseen event of the other inputs, of probability p and k standard deviations in size,
+        would lower an index S to S/(1 + p·k²). The interval reaches at least so far. That matters
+        for an index near 1, whose rows scatter so little that it would seem almost exact.
+        """
+        added = self._unseen * tuning.UNSEEN_SIZE**2
+        least = index.value.clip(0, 1) * added / (1 + added)
+        return with_bias_bound(index, np.maximum(least - index.half_width, 0))
 
     def _over_the_mean(self, raw: Estimate) -> Findings:
         mean = self.y.estimate(lambda summary: abs(self.y.centre / self.y.unit + summary.mean))

@@ -77,8 +77,8 @@ class Jackknife:
         """From a value for each of the `selections`.
 
         A `rough` statistic's bias need not go as 1/m. That of a quantile's fit falls faster at a
-        sharp edge of the output, and nearly as slowly as 1/√m at a gap. It then lies anywhere
-        between none and about twice the correction, and the interval allows for that.
+        sharp edge of the output, and more slowly at a gap. So its interval allows for an error of
+        half the correction. Without that, twice as many tables converge on a wrong Q or K.
         """
         of_all_rows, *others = map(np.asarray, values)
         divisions = len(self.labels)
@@ -88,12 +88,9 @@ class Jackknife:
         correction = (of_all_rows - parts.mean(axis=(0, 1))) / (k - 1)
         contrasts = np.tensordot(scipy.linalg.helmert(fitted), parts, (1, 1))
         noise = np.concatenate(contrasts) / np.sqrt(k * (fitted - 1) * divisions)
-        if self.even:
-            return with_bias_bound(
-                Estimate(of_all_rows + correction / 2, noise), np.abs(correction) / 2
-            )
-        estimate = Estimate(of_all_rows + correction, noise)
-        return with_bias_bound(estimate, np.abs(correction)) if rough else estimate
+        value = of_all_rows + (correction / 2 if self.even else correction)
+        bound = np.abs(correction) / 2 if self.even or rough else 0.0
+        return with_bias_bound(Estimate(value, noise), bound)
 
 
 def with_bias_bound(estimate: Estimate, bound: Floats | float) -> Estimate:

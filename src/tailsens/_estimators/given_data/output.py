@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from tailsens._core.arrays import Floats
-from tailsens._estimators.given_data import tuning
 from tailsens._estimators.given_data.columns import Column, standardised
 from tailsens._estimators.given_data.jackknife import Jackknife
 from tailsens._records.records import Findings
@@ -59,21 +58,6 @@ class Output:
 
     def estimate(self, statistic: Callable[[Summary], Floats]) -> Estimate:
         return self.jackknife.estimate(map(statistic, self.summaries))
-
-    @cached_property
-    def understatement(self) -> float:
-        """By what share the standard error of the variance may be too small.
-
-        A table that lacks its share of far values has both a wrong variance and too narrow an
-        interval. The standard error has the relative error 1/(2√m), where m is the effective number
-        of the fourth moment's terms. So its own upper 95% limit is larger by the share 1/√m.
-        """
-        step = len(self.column.values) // tuning.SELECTION_ROWS + 1
-        offsets = self.column.values[::step] - np.interp(
-            0.5, self.column.levels, self.column.ascending
-        )
-        terms = effective_size(np.square(self.column.weights[::step] * offsets**2))
-        return float(max(step * terms, 1) ** -0.5) if terms else 0.0
 
     def describe(self) -> Findings:
         """The statistics, which are the sample's own, and the density."""

@@ -10,7 +10,7 @@ leave the least sum of squares.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +39,12 @@ class Partition:
     def of(cls, pairs: Pairs, categorical: bool) -> Partition:
         x = pairs.x_column
         return cls(x.order, x.breaks, _find_jumps(pairs.x, pairs.y, x.breaks), categorical)
+
+    def cut_at(self, places: Ints) -> Partition:
+        """With further jumps, at the breaks that are nearest to these places."""
+        if self.categorical or not len(places):
+            return self
+        return replace(self, jumps=np.union1d(self.jumps, _nearest(self.breaks, places)))
 
     def bins(self, count: int) -> Ints:
         """About `count` runs, equal in size but for ties and jumps."""

@@ -6,6 +6,10 @@ where m and s are the location and scale, e_α is the residuals' quantile in a b
 ρ_α(u) = u·(α − 1{u < 0}) is the pinball loss. The trend takes out what changes within a bin, so
 bins can be wide enough for a tail. Cross-validation of that loss chooses the basis and the bins.
 
+An input may decide the output's tail only in its own outermost rows, as one failure mode of several
+does. Bins that are wide enough for a tail hide that at every resolution. So the chosen fit is
+tested at both ends of the input, and is cut where far more rows lie beyond it than α allows.
+
 Source of the loss: Koenker and Bassett, Econometrica 46(1), 33-50, 1978.
 """
 
@@ -15,8 +19,9 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from tailsens._core.arrays import Floats, Ints
+from tailsens._core.arrays import Bools, Floats, Ints
 from tailsens._core.kernels import summing_kernel
 from tailsens._estimators.given_data import tuning
 from tailsens._estimators.given_data.bin_quantiles import bin_quantiles
@@ -102,7 +107,7 @@ def plan_quantiles(
     usual = 2 ** np.log2(most / 2).astype(int)
     pieces = {basis: count_pieces(x, pairs, basis) for basis in (Basis.VALUES, Basis.Z_VALUES)}
 
-    def smoother(chosen: Ints, basis: Basis, bins: int, factor: int = 1) -> Smoother:
+    def smoother(x: Partition, chosen: Ints, basis: Basis, bins: int, factor: int = 1) -> Smoother:
         count = pieces.get(basis, 1)
         slopes = min(max(bins, count), 2 * int(usual[chosen].min()))
         # Where no line follows the steps into the input's tails, short bins there must.
@@ -123,17 +128,19 @@ def plan_quantiles(
         ]
         for basis in Basis
     }
-    best: list[tuple[Ints, Basis, int]] = []
+    best: list[tuple[Partition, Ints, Basis, int]] = []
     for fewest in np.unique(usual).tolist():
         group = np.flatnonzero(usual == fewest)
         counts = [fewest, *(fewest * k for k in (4, 16, 64) if fewest * k <= min(rows / 64, 512))]
         options = list(itertools.product(Basis, counts))
         losses = [
-            _held_out_loss(blank, smoother(group, basis, count), folds[basis])
+            _held_out_loss(blank, smoother(x, group, basis, count), folds[basis])
             for basis, count in options
         ]
         winners = np.argmin(losses, axis=0)
-        best += [(group[winners == k], *options[k]) for k in np.unique(winners)]
+        for k in np.unique(winners):
+            choice = group[winners == k], *options[k]
+            best.append((x.cut_at(_unfitted_ends(smoother(x, *choice), trial, levels)), *choice))
     return [
         replace(blank, smoothers=tuple(smoother(*each, factor=factor) for each in best))
         for factor in (2, 1)
@@ -144,6 +151,38 @@ def _held_out_loss(fit: QuantileFit, smoother: Smoother, folds: Sequence[Fold]) 
     """The pinball loss of every other row under a fit to the rest. The truth has the least."""
     losses = [fit.totals(smoother, *fold).loss for fold in folds]
     return np.sum(losses, axis=(0, -1))
+
+
+def _unfitted_ends(smoother: Smoother, pairs: Pairs, levels: Floats) -> Ints:
+    """The places, one for each end at most, outside which too many rows lie beyond their fit."""
+    levels = levels[smoother.chosen]
+    trend = fit_trend(pairs, smoother.basis, smoother.pieces)
+    bins = pairs.locate(smoother.bins)
+    in_bins = bin_quantiles(trend.residuals, pairs.weights, trend.scale, bins, levels)
+    rows = np.arange(len(pairs.y))
+    sides = np.where(levels > 0.5, 1, -1)[:, None]
+    places = []
+    for inward, quantiles in (rows[: bins[1]], in_bins[0]), (rows[bins[-2] :][::-1], in_bins[-1]):
+        is_beyond = sides * (trend.residuals[inward] - quantiles[:, None]) > 0
+        if count := _rows_in_excess(is_beyond, pairs.weights[inward], levels):
+            places.append(pairs.place[inward[count - 1 : count + 1]].max())
+    return np.array(places, dtype=int)
+
+
+def _rows_in_excess(is_beyond: Bools, weights: Floats, levels: Floats) -> int:
+    """How many of the first rows lie beyond a level most clearly too often; 0 if by chance.
+
+    `is_beyond` is (levels, rows). The test is the binomial likelihood ratio, for each count.
+    """
+    depths = np.minimum(levels, 1 - levels)[:, None]
+    weights = weights / weights.max(initial=TINY)
+    masses = np.maximum(np.cumsum(weights), TINY)
+    shares = np.minimum(np.cumsum(is_beyond * weights, axis=1) / masses, 1)
+    sizes = masses**2 / np.maximum(np.cumsum(weights**2), TINY)
+    divergences = special.rel_entr(shares, depths) + special.rel_entr(1 - shares, 1 - depths)
+    is_excess = (shares > depths) & (np.cumsum(is_beyond, axis=1) >= tuning.FEWEST_BEYOND_A_JUMP)
+    deviances = np.where(is_excess, 2 * sizes * divergences, 0).max(axis=0)
+    return int(deviances.argmax()) + 1 if deviances.max(initial=0) > tuning.STEP_SIZE**2 else 0
 
 
 @summing_kernel

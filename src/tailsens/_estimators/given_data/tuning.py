@@ -6,6 +6,10 @@ from typing import NamedTuple
 FEWEST_ROWS = 20  # two halves of ten, the least that a straight line is fitted to
 FEWEST_IN_A_TAIL = 10  # the usual rule for taking a count to be normal
 FEW_ROWS = 100  # below this the mean has two or four pieces, so finer effects are missed
+# Standard deviations by which an event that the rows lack is taken to move the output: the least
+# that would stand out among them. Of 3,080 random tables, 5 converge on a wrong S without this
+# allowance, 3 with a size of 2, and 1 with 3 or 4. It widens the intervals of S by 5% on average.
+UNSEEN_SIZE = 3
 
 # Heavy tails, of which _stats/health.py gives the verdict. The tail's index is estimated only if
 # the effective number of the variance's terms is under this share of the rows, and this multiple
@@ -31,7 +35,7 @@ FEWEST_IN_A_PIECE = 10  # so that each half of the rows still has five for a lin
 NODES = 256  # of the average over an input, whose quadrature error is then far below the noise
 MOST_JUMPS = 32  # each costs a pass over the rows; an effect with more is taken for a slope
 JUMP_SIZE = 5.5  # standard errors; noise alone seldom reaches it, even in a million rows
-STEP_SIZE = 4.5  # the same between two lines, for which some tens of places are tried
+STEP_SIZE = 4.5  # the same between two lines or at an end, where some tens of places are tried
 SCAN_STEPS = 4  # in a window, so that a jump is never far from a tried place
 FEWEST_BEYOND_A_JUMP = 3  # two rows may be outliers
 FEWEST_FOR_A_SLOPE = 4  # fewer, as in a part beyond a rare jump, give lines that run wild
