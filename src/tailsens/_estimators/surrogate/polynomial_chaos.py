@@ -17,7 +17,7 @@ import numpy as np
 import scipy
 
 from tailsens._core.arrays import Floats, Ints
-from tailsens._core.kernels import kernel
+from tailsens._core.kernels import kernel, subroutine, summing_kernel
 from tailsens._estimators.surrogate import tuning
 
 Term = tuple[int, ...]
@@ -108,7 +108,7 @@ class _Selection:
         self._candidates: list[Term] = []
         self._columns = np.empty((tuning.MAX_CANDIDATES, len(targets)))
         self._room, self._overlap = np.empty((2, tuning.MAX_CANDIDATES))
-        self._offer([()])
+        self._offer([()], self.degrees([()]))
         self._choose(0)
 
     @property
@@ -117,53 +117,41 @@ class _Selection:
         return math.sqrt(residuals @ residuals / len(residuals))
 
     def degrees(self, terms: Sequence[Term]) -> Ints:
-        return np.array([_degrees(term, self.hermite.shape[1]) for term in terms])
+        return _degrees(terms, self.hermite.shape[1])
 
     def grow(self) -> bool:
         """Choose the best candidate. False if there is none, or no room for another term."""
-        room = self._room[: len(self._candidates)]
-        gains = self._overlap[: len(room)] ** 2 / np.where(room > 1e-9, room, np.inf)
-        best = int(gains.argmax())
-        if len(self.chosen) == len(self._axes) or not gains[best]:
+        count = len(self._candidates)
+        best = _most_helpful(self._room[:count], self._overlap[:count])
+        if len(self.chosen) == len(self._axes) or best < 0:
             return False
         self._choose(best)
         return True
 
     def _choose(self, place: int) -> None:
-        axes = self._axes[: len(self.chosen)]
-        axis = self._columns[place]
-        for _ in range(2):  # once more, to undo the rounding
-            axis = axis - (axes @ axis) @ axes
-        axis = self._axes[len(axes)] = axis / math.sqrt(axis @ axis)
-        along = self._columns[: len(self._candidates)] @ axis
-        share = self._residual @ axis
-        self._room[: len(along)] -= along**2
-        self._overlap[: len(along)] -= along * share
-        self._residual -= share * axis
-        self._leverages += axis**2
         self.chosen.append(term := self._candidates[place])
-        self._offer(_relatives(term, self.hermite.shape[1], self._degree))
+        axes = self._axes[: len(self.chosen)]
+        columns = self._columns[: len(self._candidates)]
+        _add_axis(place, axes, columns, self._residual, self._leverages, self._room, self._overlap)
+        self._offer(*_relatives(term, self.hermite.shape[1], self._degree))
 
-    def _offer(self, terms: Sequence[Term]) -> None:
+    def _offer(self, terms: Sequence[Term], degrees: Ints) -> None:
         start = len(self._candidates)
-        new = [term for term in terms if term not in self._offered][: tuning.MAX_CANDIDATES - start]
-        if not new:
+        new = [k for k, term in enumerate(terms) if term not in self._offered]
+        if not (new := new[: tuning.MAX_CANDIDATES - start]):
             return
-        columns = _products(self.hermite, self.degrees(new))
-        squares = np.einsum("kn,kn->k", columns, columns)
-        columns /= np.sqrt(np.maximum(squares, 1e-18))[:, None]
-        inside = columns @ self._axes[: len(self.chosen)].T
         places = slice(start, start + len(new))
-        self._columns[places] = columns
-        self._overlap[places] = columns @ self._residual
-        self._room[places] = (squares > 1e-18) - np.einsum("km,km->k", inside, inside)
-        self._candidates += new
-        self._offered.update(new)
+        columns = self._columns[places]
+        axes = self._axes[: len(self.chosen)]
+        _multiply(self.hermite, degrees.take(new, axis=0), columns)
+        _measure(columns, axes, self._residual, self._room[places], self._overlap[places])
+        self._candidates += [terms[k] for k in new]
+        self._offered.update(terms)
 
 
 @lru_cache(maxsize=2**12)
-def _relatives(term: Term, dimension: int, degree: int) -> list[Term]:
-    """The terms of at most `degree` that become candidates once `term` is chosen."""
+def _relatives(term: Term, dimension: int, degree: int) -> tuple[list[Term], Ints]:
+    """The terms of at most `degree` that become candidates after `term`, and their degrees."""
     inputs = range(dimension)
     found = [tuple(sorted(term + (j,) * times)) for j in inputs for times in (1, 2)]
     found += [term[:k] + term[k + 1 :] for k in range(len(term))]
@@ -171,12 +159,16 @@ def _relatives(term: Term, dimension: int, degree: int) -> list[Term]:
         found += [(j,) * times for times in (3, 4) for j in inputs]
     if not term and dimension <= tuning.ALL_PAIRS_UP_TO:
         found += itertools.combinations(inputs, 2)
-    return [each for each in dict.fromkeys(found) if len(each) <= degree]
+    found = [each for each in dict.fromkeys(found) if len(each) <= degree]
+    return found, _degrees(found, dimension)
 
 
-@lru_cache(maxsize=2**14)
-def _degrees(term: Term, dimension: int) -> Ints:
-    return np.bincount(np.array(term, dtype=np.int64), minlength=dimension)
+def _degrees(terms: Sequence[Term], dimension: int) -> Ints:
+    degrees = np.zeros((len(terms), dimension), np.int8)
+    for row, term in enumerate(terms):
+        for j in term:
+            degrees[row, j] += 1
+    return degrees
 
 
 def _hermite(points: Floats, degree: int = tuning.MAX_DEGREE) -> Floats:
@@ -188,7 +180,7 @@ def _hermite(points: Floats, degree: int = tuning.MAX_DEGREE) -> Floats:
 
 
 def _products(table: Floats, degrees: Ints) -> Floats:
-    products = np.ones((len(degrees), table.shape[2]))
+    products = np.empty((len(degrees), table.shape[2]))
     _multiply(table, degrees, products)
     return products
 
@@ -206,9 +198,79 @@ def _recur(points: Floats, table: Floats) -> None:
 @kernel
 def _multiply(table: Floats, degrees: Ints, products: Floats) -> None:
     for term in range(len(degrees)):
+        product = products[term]
+        for i in range(len(product)):
+            product[i] = 1
         for j in range(degrees.shape[1]):
             if degrees[term, j]:
-                product = products[term]
                 factor = table[degrees[term, j], j]
                 for i in range(len(product)):
                     product[i] *= factor[i]
+
+
+@subroutine
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
+
+
+@summing_kernel
+def _measure(
+    columns: Floats, axes: Floats, residual: Floats, room: Floats, overlap: Floats
+) -> None:
+    """Give new candidates' columns a length of 1, and fill in their `room` and `overlap`."""
+    for k in range(len(columns)):
+        column = columns[k]
+        square = _dot(column, column)
+        factor = 1 / np.sqrt(max(square, 1e-18))
+        for i in range(len(column)):
+            column[i] *= factor
+        overlap[k] = _dot(column, residual)
+        room[k] = square > 1e-18
+        for m in range(len(axes)):
+            room[k] -= _dot(column, axes[m]) ** 2
+
+
+@kernel
+def _most_helpful(room: Floats, overlap: Floats) -> int:
+    """The candidate that would lower the squared residuals most, or −1 if none would."""
+    best = -1
+    most = 0.0
+    for k in range(len(room)):
+        if room[k] > 1e-9 and overlap[k] ** 2 > most * room[k]:
+            best = k
+            most = overlap[k] ** 2 / room[k]
+    return best
+
+
+@summing_kernel
+def _add_axis(
+    place: int,
+    axes: Floats,
+    columns: Floats,
+    residual: Floats,
+    leverages: Floats,
+    room: Floats,
+    overlap: Floats,
+) -> None:
+    """Make the last of `axes` from the column at `place` by Gram–Schmidt, and project it out."""
+    axis = axes[-1]
+    for i in range(len(axis)):
+        axis[i] = columns[place, i]
+    for _ in range(2):  # once more, to undo the rounding
+        for m in range(len(axes) - 1):
+            along = _dot(axes[m], axis)
+            for i in range(len(axis)):
+                axis[i] -= along * axes[m, i]
+    length = np.sqrt(_dot(axis, axis))
+    share = _dot(residual, axis) / length
+    for i in range(len(axis)):
+        axis[i] /= length
+        residual[i] -= share * axis[i]
+        leverages[i] += axis[i] ** 2
+    for k in range(len(columns)):
+        along = _dot(columns[k], axis)
+        room[k] -= along**2
+        overlap[k] -= along * share
