@@ -16,7 +16,6 @@ from tailsens._estimators.surrogate.emulator import NETWORK, fit_emulator
 from tailsens._estimators.surrogate.features import Features
 from tailsens._estimators.surrogate.gaussian_process import bending_axes, best_process
 from tailsens._estimators.surrogate.scales import Scale
-from tailsens._estimators.surrogate.training import validated_network
 from tailsens._execution.runner import Runner
 from tailsens._models.surrogate import planning
 from tailsens._models.table import read_table
@@ -71,9 +70,8 @@ def test_a_few_runs_that_no_fit_follows_do_not_pull_the_rest():
     """Least squares would be off by their mean, which is 2/30."""
     values = np.random.default_rng(0).normal(size=(3, 5000))
     y = np.maximum(values[0], values[1])
-    spoilt = y[:300] + 2 * (np.arange(300) % 30 == 0)
-    network, _ = validated_network(values[:, :300], spoilt, 240, np.zeros(3), np.inf)
-    assert np.median(np.abs(network(values) - y)) < 1 / 30
+    fitted = ts.Surrogate.fit(values[:, :300].T, y[:300] + 2 * (np.arange(300) % 30 == 0))
+    assert np.median(np.abs(fitted(values.T) - y)) < 1 / 30
 
 
 def test_a_fit_without_residuals_is_not_sure_until_new_runs_confirm_it():

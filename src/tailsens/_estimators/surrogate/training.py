@@ -84,12 +84,14 @@ def validated_network(
         found = [_train(each, x, y, steps) for each in found]
     inside = np.mean([_leave_one_out(each, x, y) for each in found], axis=0)
     outside = targets[known:] - np.mean([each.network(seen[:, known:]) for each in found], axis=0)
-    # The linearised network overstates what one run does to a sharp jump, without bound.
-    inside = inside.clip(-(most := max(np.abs(outside).max(), 1)), most)
-    flattery = max(np.abs(outside).mean() / (np.abs(inside).mean() or 1), 1)
+    # The linearised network overstates what one run does to a sharp jump, without bound. And a run
+    # that it ignores as an outlier has its whole error already, which scaling must not multiply.
+    most = max(np.abs(outside).max(), 1)
+    flattery = max(np.abs(outside).mean() / (np.abs(inside).clip(max=most).mean() or 1), 1)
+    inside = np.clip(flattery * inside, -most, most)
     steps = 2 if known > tuning.REFINING_RUNS else tuning.FINAL_STEPS
     networks = tuple(_train(each, seen, targets, steps).network for each in found)
-    return NetworkAverage(projection, networks, tuple(found)), np.append(flattery * inside, outside)
+    return NetworkAverage(projection, networks, tuple(found)), np.append(inside, outside)
 
 
 def _projection(points: Floats, targets: Floats, relevance: Floats) -> Floats | None:
