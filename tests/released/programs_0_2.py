@@ -61,6 +61,18 @@ def stored_study(form, analysis, folder):
     return PROGRAMS[form, analysis](tol=0.05, max_runs=30, store=store, rng=1)
 
 
+BENT = "10 + exp(a / 3) + sin(b) + k * a * b"
+STOPPED_EARLY = {
+    "analyze": partial(ts.analyze, BENT, INPUTS, alpha=0.01, tol=0.02),
+    "analyze_failure": partial(ts.analyze_failure, BENT, INPUTS, below=8.5, measures=(), tol=0.1),
+}
+
+
+def stopped_study(name, folder):
+    """It met `tol` by way of a surrogate, long before the end of its budget."""
+    return STOPPED_EARLY[name](max_runs=1000, store=folder / f"stopped-{name}.db", rng=1)
+
+
 def _reliability(k, **more):
     return ts.analyze_failure(FORMULA, INPUTS | {"k": k}, below=7, measures=["C"], **more)
 
@@ -99,4 +111,6 @@ if __name__ == "__main__":
     _write_decks()
     for pair in STORED:
         stored_study(*pair, FOLDER / "stores")
+    for name in STOPPED_EARLY:
+        stopped_study(name, FOLDER / "stores")
     programs.save_results(FOLDER, {name: recorded_study(name) for name in RECORDED})

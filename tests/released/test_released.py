@@ -65,6 +65,14 @@ def test_a_program_reuses_its_store_without_a_new_run(release, name, tmp_path):
     assert stored_runs(store) == before > 0
 
 
+@pytest.mark.parametrize("name", programs_0_2.STOPPED_EARLY)
+def test_a_study_that_stopped_early_reuses_every_run_and_stays_finished(name, tmp_path):
+    store = shutil.copy(programs_0_2.FOLDER / "stores" / f"stopped-{name}.db", tmp_path)
+    before, result = stored_runs(store), programs_0_2.stopped_study(name, tmp_path)
+    assert result.converged
+    assert stored_runs(store) == before == len(result.details["runs"]) < 200
+
+
 def test_a_direct_sample_is_reused_without_a_new_run(tmp_path):
     store = shutil.copy(programs.FOLDER / "stores" / "sampled.db", tmp_path)
     before, result = stored_runs(store), programs.sampled_study(tmp_path)
