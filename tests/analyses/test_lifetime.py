@@ -311,9 +311,16 @@ def test_one_surrogate_serves_every_year():
         rng=1,
     )
     assert result.runs <= 200
-    # The surrogate stops once the last year meets tol, so earlier years may be far less certain.
-    assert_curve(result, AGEING, within=1)
+    assert_curve(result, AGEING)
     assert_indices(result, "C", "first", 0.5248, inputs="k", within=0.1)
+
+
+def test_a_surrogate_gets_runs_in_the_early_years_too():
+    """Few lives fail by year 4 of 16, where a loss that slows with time still bends."""
+    inputs = {"R": NORMAL, "Q": YEARLY_NORMAL}
+    result = ts.lifetime("6 - sqrt(year) + R - Q", inputs, years=16, max_runs=40, tol=0.1, rng=1)
+    years = result.details["runs"].year
+    assert min((years == 1).sum(), (years == 4).sum()) >= 8
 
 
 def test_a_direct_budget_is_kept():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -186,8 +187,13 @@ class _LifetimeEstimator:
 
     @property
     def goal(self) -> Goal:
-        """One surrogate serves every year. The first year's limit state gets runs of its own."""
-        variants = (self._in_first_year,) if self.question.period.uses_year else ()
+        """One surrogate serves every year. Most failures come late, and so would most runs.
+
+        So the limit states of the first year and of the geometric middle one get runs of their own.
+        """
+        period = self.question.period
+        early = dict.fromkeys([period.ahead[0], period.ahead[round(len(period.ahead) ** 0.5) - 1]])
+        variants = tuple(partial(self._in_year, year) for year in early if period.uses_year)
         goal = Goal(
             failure=self.question.failure,
             variants=variants,
@@ -229,9 +235,9 @@ class _LifetimeEstimator:
             simulator, "today", None, self.evidence.space, self.question.period.at_present
         )
 
-    def _in_first_year(self, normals: Floats) -> Floats:
+    def _in_year(self, year: int, normals: Floats) -> Floats:
         period = self.question.period
-        return period.in_years(self.evidence.space.copula.correlate(normals[:-1]), period.ahead[:1])
+        return period.in_years(self.evidence.space.copula.correlate(normals[:-1]), [year])
 
     def _posterior_in_any_year(self, simulator: Simulator) -> Callable[[Floats], Floats]:
         to_z_values = self.evidence.roughly(self._today(simulator))
