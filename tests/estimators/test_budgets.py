@@ -5,13 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import tailsens as ts
 from benchmarks import known_answers
 from benchmarks import rough_models as rough
 from benchmarks.rough_models import PLANE
-from tailsens._estimators.surrogate import intervals, neural_network, noise, tuning
+from tailsens._estimators.surrogate import (
+    gaussian_process,
+    intervals,
+    neural_network,
+    noise,
+    tuning,
+)
 from tailsens._estimators.surrogate.emulator import NETWORK, fit_emulator
 from tailsens._estimators.surrogate.features import Features
 from tailsens._estimators.surrogate.gaussian_process import bending_axes, best_process
@@ -19,7 +25,7 @@ from tailsens._estimators.surrogate.scales import Scale
 from tailsens._execution.runner import Runner
 from tailsens._models.surrogate import planning
 from tailsens._models.table import read_table
-from tailsens._records.catalogue.analyses import ABOVE_TOL
+from tailsens._records.catalogue.analyses import ERROR_UNKNOWN
 from tailsens._records.catalogue.surrogates import CORRECTED, TAIL_NOT_COVERED
 from tailsens._records.records import Findings
 from tailsens._records.rows import Index, half_width
@@ -172,11 +178,40 @@ def test_turned_axes_find_the_direction_of_bending():
     def model(x):
         return x[0] + np.tanh(x[1:].sum(axis=0) / 2)
 
-    upright = best_process(points, model(points), None, True)[0]
+    upright = best_process(points, model(points), None, True).process
     axes = bending_axes(upright, points)
     assert abs(axes[-1] @ [0, 0.5, 0.5, 0.5, 0.5]) > 0.99
-    turned = best_process(points, model(points), None, True, axes=axes)[0]
+    turned = best_process(points, model(points), None, True, axes=axes).process
     assert np.std(turned(new) - model(new)) < np.std(upright(new) - model(new)) / 2
+
+
+@pytest.mark.parametrize("kind", ["MATERN", "RATIONAL_QUADRATIC", "NEARLY_GAUSSIAN"])
+def test_the_gradient_of_a_process_s_posterior(kind):
+    points = np.random.default_rng(0).normal(size=(2, 30))
+    start = gaussian_process.Covariance(np.array([-1, -0.5]), -4, getattr(gaussian_process, kind))
+
+    def loss_and_gradient(parameters):
+        covariance = start.with_parameters(parameters)
+        return gaussian_process._negative_log_posterior(covariance, points, np.sin(points).sum(0))
+
+    _, gradient = loss_and_gradient(start.parameters)
+    differences = optimize.approx_fprime(start.parameters, lambda x: loss_and_gradient(x)[0], 1e-6)
+    assert gradient == pytest.approx(differences, rel=1e-3)
+
+
+def test_ripples_of_one_length_get_the_nearly_gaussian_correlation():
+    points, new = np.hsplit(np.random.default_rng(0).uniform(-2, 2, size=(2, 2100)), [100])
+    process = best_process(points, np.cos(3 * points).sum(axis=0), None, True).process
+    assert process.covariance.kind == gaussian_process.NEARLY_GAUSSIAN
+    assert np.median(np.abs(process(new) - np.cos(3 * new).sum(axis=0))) < 0.01
+
+
+@pytest.mark.usefixtures("no_network")
+def test_many_small_islands_are_found_between_the_runs():
+    case = rough.LIMIT_STATES["Rastrigin"]
+    result = failure(case.margin, max_runs=case.runs)
+    assert result.converged
+    assert_statistic(result, "pf", case.pf)
 
 
 def test_a_system_of_modes():
@@ -230,11 +265,11 @@ def no_network(monkeypatch):
 @pytest.mark.usefixtures("no_network")
 def test_true_runs_correct_a_surrogate_that_is_wrong(monkeypatch):
     monkeypatch.setattr(tuning, "SMALL_STEPS_UP_TO", 0)
-    monkeypatch.setattr(tuning, "FEWEST_FIRST_FOR_PF", 24)
-    monkeypatch.setattr(tuning, "USUAL_GROWTH", 16)  # a first batch, and a large one
-    alone = failure(grainy, max_runs=410, tol=0.05)
-    monkeypatch.setattr(tuning, "SAMPLED_FROM", 24)
-    result = failure(grainy, max_runs=410, tol=0.05)
+    monkeypatch.setattr(tuning, "FEWEST_FIRST_FOR_PF", 80)
+    monkeypatch.setattr(tuning, "USUAL_GROWTH", 6)  # a first batch, and a large one
+    alone = failure(grainy, max_runs=562, tol=0.05)
+    monkeypatch.setattr(tuning, "SAMPLED_FROM", 80)
+    result = failure(grainy, max_runs=562, tol=0.05)
     assert diagnosed(result, CORRECTED)
     assert relative_width(result) < relative_width(alone)
     assert_statistic(result, "pf", GRAINY_PF, within=GRAINY_PF / 2, converged=False)
@@ -301,7 +336,7 @@ def test_an_interrupted_study_carries_its_result_so_far():
     with pytest.raises(KeyboardInterrupt) as caught:
         failure(model, vectorized=False, max_runs=200)
     result = caught.value.result
-    assert diagnosed(result, ABOVE_TOL, ended="was interrupted")
+    assert diagnosed(result, ERROR_UNKNOWN, ended="was interrupted")
     assert_statistic(result, "pf", stats.norm.sf(3), converged=False)
 
 

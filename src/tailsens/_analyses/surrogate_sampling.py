@@ -117,7 +117,8 @@ class SurrogateSampling:
         if self._plausible:
             misfit = 0 if setting.goal.failure else metamodel.worst_error
             misfit = misfit if self.verdict.trusted else 1
-            findings = widened(findings, self._plausible[0], self._plausible[1:], misfit)
+            rough, *others = self._plausible
+            findings = widened(findings, rough, others, misfit)
             findings = corrected(findings, self.corrections)
         about = Findings(
             figures={"validation": validation_table(metamodel)},
@@ -146,7 +147,7 @@ class SurrogateSampling:
         tol = tuning.ROUGH_TOL
         if goal.failure:  # its estimator goes by tol, and spends no more than that takes
             forecast = min(metamodel.forecast, 1)
-            tol = max(self.tol, forecast) * tuning.SAMPLING_SHARE
+            tol = max(self.tol, forecast) * tuning.ROUGH_SHARE
             tol = min(tol, max(tuning.ROUGH_PF_TOL, tuning.ROUGH_PF_SHARE * forecast))
             next(iter(self.rounds(replace(simulator), tol)))
         if simulator.searches:  # which they all share, so that their calls go on sampling alone

@@ -43,7 +43,8 @@ def learnt_rounds(
     except KeyboardInterrupt:
         if progress.keeps_partial_results and learning.stage.metamodel:
             last = _last_findings(learning.stage, runner, rounds, problem.request.tol)
-            yield replace(last, error_floor=float(np.nextafter(problem.request.tol, 1)))
+            # Narrow intervals would have ended the study, if its runs were enough to trust them.
+            yield replace(last, error_floor=np.inf) if last.error <= problem.request.tol else last
         raise
     yield _last_findings(learning.stage, runner, rounds, problem.request.tol)
 

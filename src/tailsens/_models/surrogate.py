@@ -125,7 +125,7 @@ class Surrogate(Definition):
         """
         values = read_points(columns if X is None else X, self._names)
         predicted = {name: each(values) for name, each in self._emulators.items()}
-        return predicted if len(predicted) > 1 else predicted.popitem()[1]
+        return predicted if len(predicted) > 1 else next(iter(predicted.values()))
 
     def __repr__(self) -> str:
         return f"<{self._description}>"

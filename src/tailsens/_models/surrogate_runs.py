@@ -25,7 +25,7 @@ def distinct_runs(table: RunTable) -> RunTable:
     runs = replace(table, inputs=inputs, outputs=outputs, categories={}, diagnostics=table.verdict)
     runs = runs[np.flatnonzero(np.isfinite([*inputs.values()]).all(axis=0))]
     cells = np.nan_to_num([*runs.inputs.values(), *runs.outputs.values()])
-    rows = np.unique(cells, axis=1, return_index=True)[1]
+    _, rows = np.unique(cells, axis=1, return_index=True)
     return runs[rows[stream(0, "rows").permutation(len(rows))]]
 
 

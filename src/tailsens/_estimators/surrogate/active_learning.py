@@ -7,6 +7,8 @@ resumed, or that is given more runs, or whose runs are made elsewhere, goes the 
 The next run is the candidate whose merit, times its distance from every other run, is greatest.
 With the surrogate's standard error σ and its margin μ, the merit near a limit state is
 (1 + μ²/2σ²)⁻², which is large where the sign is uncertain, like a small U = |μ|/σ in AK-MCS.
+A share of those runs goes to near misses, with σ taken several times larger: between the runs the
+surrogate may be far more wrong than their residuals say, and so hide an island of failure.
 Elsewhere it is √(σ + the median σ), where σ takes in the surrogate's roughness too: the nearest
 run's residual says nothing of a jump between the two.
 
@@ -26,7 +28,7 @@ from tailsens._core.arrays import Floats
 from tailsens._core.seeds import stream
 from tailsens._estimators.surrogate import tuning
 from tailsens._estimators.surrogate.hashing import shuffled
-from tailsens._estimators.surrogate.metamodel import Metamodel, Setting
+from tailsens._estimators.surrogate.metamodel import BEST, PLAUSIBLE, Metamodel, Setting, Tail
 
 
 def search_points(setting: Setting) -> Iterator[int]:
@@ -53,14 +55,16 @@ def first_size(setting: Setting) -> int:
 def batch_size(setting: Setting, runs: int, workers: int) -> int:
     """How many runs to make next, after so many.
 
-    A limit state is found by small steps, each a multiple of `workers`, unless that is over twice
-    the first design or the runs so far. Any other batch ends at the next of the `search_points`.
+    A batch ends at the next of the `search_points`. For a limit state the way there is cut into
+    small steps, each a multiple of `workers`, unless that is over twice the first design or the
+    runs so far.
     """
+    left = next(end for end in search_points(setting) if end > runs) - runs
     if not setting.goal.failure or runs >= tuning.SMALL_STEPS_UP_TO:
-        return next(end for end in search_points(setting) if end > runs) - runs
+        return left
     first = first_size(setting)
-    wanted = max(first - runs, tuning.STEP_GROWTH * runs)
-    return min(_rounded_up(wanted, workers), max(runs, 2 * first))
+    steps = math.ceil(left / (tuning.STEP_GROWTH * runs)) if runs >= first else 1
+    return min(_rounded_up(left / steps, workers), max(runs, 2 * first))
 
 
 def _rounded_up(count: float, multiple: int) -> int:
@@ -176,7 +180,7 @@ def _chosen(metamodel: Metamodel, tried: Floats, count: int, rng: np.random.Gene
     points, runs = (
         np.vstack([each.placed(arrange(x)) for each in emulators]).T for x in (pool, tried)
     )
-    gaps = scipy.spatial.KDTree(runs).query(points)[0]
+    gaps, _ = scipy.spatial.KDTree(runs).query(points)
     picks = []
     for zone in turns:
         best = np.argmax(merit[zone] * gaps.reshape(merit.shape)[zone])
@@ -202,16 +206,26 @@ def _zones(metamodel: Metamodel) -> Iterator[tuple[Floats, Floats, float]]:
     disputes = [
         1.0 if each.margins is None else _disputed(each.margins) for each in metamodel.tails
     ]
+    near_misses = iter(metamodel.near_misses)
     for tail, dispute in zip(metamodel.tails, disputes, strict=True):
         share = in_tails * dispute / sum(disputes)
         if tail.margins is None:
             yield by_error(tail.values, share)
         else:
-            variances = np.mean(np.square(tail.margins[1:] - tail.margins[0]), axis=0)
-            variances += np.var(tail.margins[0]) / 400 + 1e-100  # an exact fit still gets a band
-            yield tail.values, (1 + tail.margins[0] ** 2 / (2 * variances)) ** -2 + 1e-30, share
+            wider = next(near_misses)
+            yield tail.values, _nearness(tail, 1), share * (1 - tuning.NEAR_MISS_SHARE)
+            yield wider.values, _nearness(wider, tuning.NEAR_MISS), share * tuning.NEAR_MISS_SHARE
+
+
+def _nearness(tail: Tail, inflation: float) -> Floats:
+    """The merit (n,) near a limit state, with the standard errors taken so many times larger."""
+    assert tail.margins is not None
+    best, others = tail.margins[BEST], tail.margins[PLAUSIBLE]
+    variances = inflation**2 * np.mean(np.square(others - best), axis=0)
+    variances += np.var(best) / 400 + 1e-100  # an exact fit still gets a band
+    return (1 + best**2 / (2 * variances)) ** -2 + 1e-30
 
 
 def _disputed(margins: Floats) -> float:
     """Of a limit state: the share of its sample whose sign the plausible surrogates dispute."""
-    return float(np.mean((margins[1:] < 0) != (margins[0] < 0))) + 0.01
+    return float(np.mean((margins[PLAUSIBLE] < 0) != (margins[BEST] < 0))) + 0.01

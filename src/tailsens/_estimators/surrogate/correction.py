@@ -6,8 +6,10 @@ was fitted before it. With the likelihood ratios w = φ/q, and that surrogate's 
     Pf ≈ mean of w·(1{failure} − b·π) over the true runs + b·(mean of w·π over many free draws).
 
 This is unbiased whatever the fit, but for the estimate of b, and a better fit lowers its variance.
-The same runs teach the next surrogate. Compare Dubourg, Sudret and Deheeger, Metamodel-based
-importance sampling for structural reliability analysis, arXiv:1105.0562.
+The same runs teach the next surrogate.
+
+Source: Dubourg, Sudret and Deheeger, Metamodel-based importance sampling for structural reliability
+analysis, arXiv:1105.0562, which corrects by a ratio where this takes a difference.
 """
 
 from __future__ import annotations
@@ -48,6 +50,13 @@ class Correction(NamedTuple):
         return self.half_width / side if side > 0 else np.inf
 
 
+class _Draws(NamedTuple):
+    """Values (d, n) and their likelihood ratios (n,)."""
+
+    values: Floats
+    weights: Floats
+
+
 def can_correct(goal: Goal) -> bool:
     return goal.failure is not None and goal.is_plain
 
@@ -61,7 +70,7 @@ class ImportanceSample:
 
     @property
     def values(self) -> Floats:
-        return self._draws[0]
+        return self._draws.values
 
     def corrections(self, values: Floats, outputs: Mapping[str, Floats]) -> dict[str, Correction]:
         """Of each mode and the system, from those of these runs that are its draws."""
@@ -79,7 +88,7 @@ class ImportanceSample:
         for name, margins in failure.margins({k: y[places] for k, y in outputs.items()}).items():
             done = ~np.isnan(margins)
             if done.all() or (policy is None and done.mean() > 0.5):  # "skip" makes Pf a ratio
-                weights = self._draws[1][own][done]
+                weights = self._draws.weights[own][done]
                 fails = margins[done] < 0
                 found[name] = self._estimate(name, weights, fails, chances[name][done])
         return found
@@ -88,7 +97,8 @@ class ImportanceSample:
         """It works on the rarer side, which is the one that the draws cover."""
         is_common, control = self._controls[name]
         terms, guesses = (weights * np.abs(is_common - each) for each in (1.0 * fails, chances))
-        slope = np.clip(np.cov(terms, guesses, bias=True)[0, 1] / (guesses.var() or 1), 0, 1)
+        covariance = np.mean((terms - terms.mean()) * (guesses - guesses.mean()))
+        slope = np.clip(covariance / (guesses.var() or 1), 0, 1)
         left = terms - slope * guesses
         runs = len(terms)
         value = float(left.mean() + slope * control.mean())
@@ -98,7 +108,7 @@ class ImportanceSample:
         return Correction(1 - value if is_common else value, float(variance), float(unseen), runs)
 
     @cached_property
-    def _draws(self) -> tuple[Floats, Floats]:
+    def _draws(self) -> _Draws:
         is_poor = self.metamodel.forecast > tuning.POOR_FORECAST
         return self._drawn("runs", int(self.size * tuning.SAMPLED_SHARES[is_poor]))
 
@@ -114,11 +124,11 @@ class ImportanceSample:
             controls[name] = is_common, weights * np.abs(is_common - chances)
         return controls
 
-    def _drawn(self, purpose: str, count: int) -> tuple[Floats, Floats]:
-        """Values (d, count) and their likelihood ratios."""
+    def _drawn(self, purpose: str, count: int) -> _Draws:
         uniforms = self.metamodel.stream(purpose).random((self._mixture.dimension, count))
         normals, weights = self._mixture.draw(uniforms.clip(1e-12, 1 - 1e-12))
-        return self.metamodel.setting.distributions[0](normals.clip(-8, 8)), weights
+        to_values, *_ = self.metamodel.setting.distributions
+        return _Draws(to_values(normals.clip(-8, 8)), weights)
 
     def _chances(self, values: Floats) -> dict[str, Floats]:
         failure = self.metamodel.setting.goal.failure

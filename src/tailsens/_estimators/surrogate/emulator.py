@@ -31,6 +31,7 @@ from tailsens._estimators.surrogate.features import (
     adjusted,
     choose_coordinates,
     ridge,
+    with_exact_kinks,
 )
 from tailsens._estimators.surrogate.gaussian_process import (
     Covariance,
@@ -109,7 +110,7 @@ class Emulator:
     def placed(self, values: Floats) -> Floats:
         """Points whose distances say how unlike their outputs may be. Space widens at a kink."""
         assert self.start.covariance is not None
-        logs = self.start.covariance.logs[:-1, None]
+        logs = self.start.covariance.log_scales[:, None]
         return self.features(values) * np.exp((logs - logs.max()) / 2)
 
     def unconfirmed_since(self, earlier: Emulator) -> Emulator:
@@ -147,6 +148,18 @@ class Emulator:
         order = shuffled(values := np.hstack([self.lost, self.values]))
         return fit_failed_region(values[:, order], order < self.lost.shape[1])
 
+    @property
+    def _optimism(self) -> float:
+        """By how much the residuals flatter, since p parameters were fitted to all the n runs.
+
+        It is √((n + p)/(n − p)), as in Akaike's final prediction error. The folds count, and for a
+        limit state the length scales too, since its study ends at the first of many fits to pass.
+        """
+        parameters = sum(fold.parameters for fold in self.features.folds)
+        parameters += len(self.values) if self.is_for_sign else 0
+        share = min(parameters / len(self.outputs), 0.5)
+        return float(np.sqrt((1 + share) / (1 - share)))
+
     @cached_property
     def _error_field(self) -> ErrorField:
         misfit = np.copysign(np.maximum(np.abs(self.residuals), self.least_misfit), self.residuals)
@@ -156,6 +169,7 @@ class Emulator:
             sizes = self.noise.size * self.noise.local(self.values)
             beyond = np.sqrt(np.maximum(misfit**2 - (2 * sizes) ** 2, 0))
             misfit = np.sign(misfit) * np.maximum(kept, beyond)
+        misfit *= self._optimism
         bits = run_hashes(np.vstack([self.values, self.outputs]))
         least = np.ones(len(misfit))
         if self.is_for_sign:  # its runs crowd along the limit state, which passes close to them
@@ -183,10 +197,13 @@ def fit_emulator(
     fits = []
     kept = None
     if earlier and (old := Coordinates(earlier.features, earlier.scale)).suit(values, outputs):
-        kept = old if NETWORK in earlier.methods else adjusted(old, values, outputs)
+        kept = old
+        if NETWORK not in earlier.methods:
+            kept = with_exact_kinks(adjusted(old, values, outputs), values, outputs)
         fits.append(_fit(values, outputs, lost, kept, earlier.start, searches, is_for_sign))
         searches &= len(earlier.outputs) < tuning.FEATURE_RUNS or NETWORK not in earlier.methods
     if (searches or not kept) and (fresh := choose_coordinates(values, outputs, kept)):
+        fresh = with_exact_kinks(fresh, values, outputs)
         fits.append(_fit(values, outputs, lost, fresh, _WarmStart(), True, is_for_sign))
         if rescaled := _rescaled(fits[-1]):
             fits.append(_fit(values, outputs, lost, rescaled, _WarmStart(), True, is_for_sign))
@@ -205,7 +222,7 @@ def _rescaled(fit: Emulator) -> Coordinates | None:
     points = fit.features(fit.values)
 
     def error(scale: Scale) -> float:
-        residuals = best_process(points, scale(fit.outputs), fit.start.covariance, False)[1]
+        residuals = best_process(points, scale(fit.outputs), fit.start.covariance, False).residuals
         return float(np.abs(residuals).mean()) * scale.unit(fit.outputs)
 
     return Coordinates(fit.features, other) if error(other) < error(fit.scale) else None
@@ -227,7 +244,8 @@ def _fit(
     targets = scale(outputs)
     process, residuals = best_process(points, targets, start.covariance, searches, power)
     found = _WarmStart(process.covariance)
-    others = [_Candidate({process: PROCESS}, residuals)]
+    upright = _Candidate({process: PROCESS}, residuals)
+    others = [upright]
     chaos, residuals = validated_chaos(points, targets)
     trends = [_Candidate({chaos: CHAOS}, residuals)]
 
@@ -245,7 +263,7 @@ def _fit(
     has_many_runs = len(outputs) >= tuning.NETWORK_FROM
     if has_many_runs and least_error() >= tuning.GOOD_ENOUGH:
         known = _known(values, outputs)
-        relevance = process.covariance.logs[:-1]
+        relevance = process.covariance.log_scales
         if trained := validated_network(
             points, targets, known, relevance, least_error(), start.network, searches
         ):
@@ -267,7 +285,7 @@ def _fit(
     residuals = shares @ np.array([each.residuals for each in chosen])
     # The axes were fitted to all the runs, and may line up with a jump that lies between two.
     turned_share = weights.get(turned, 0) if turned else 0
-    least_misfit = turned_share * tuning.UPRIGHT_ERROR * np.abs(others[0].residuals)
+    least_misfit = turned_share * tuning.UPRIGHT_ERROR * np.abs(upright.residuals)
     noise = fit_noise(values, residuals, left, features)
     return Emulator(
         values,

@@ -25,6 +25,8 @@ from tailsens._estimators.surrogate import tuning
 from tailsens._estimators.surrogate.hashing import Hashes
 from tailsens._estimators.surrogate.windows import Windows, partition
 
+_NEIGHBOUR = 2  # the rank by distance that gives a run's spacing: past itself and a possible twin
+
 
 @dataclass(frozen=True, eq=False)
 class ErrorField:
@@ -58,7 +60,7 @@ def fit_error_field(
     spacings = np.empty(len(residuals))
     for own, window in zip(cells, windows.runs, strict=True):
         squares = scipy.spatial.distance.cdist(points[:, own].T, points[:, window].T, "sqeuclidean")
-        spacings[own] = np.partition(squares, 2, axis=1)[:, 2]  # past itself and a possible twin
+        spacings[own] = np.partition(squares, _NEIGHBOUR, axis=1)[:, _NEIGHBOUR]
     draws = np.arange(tuning.DRAWS, dtype=np.uint64)
     signs = 2.0 * (bits[:, None] >> draws & np.uint64(1)) - 1
     amplitudes = residuals[:, None] * (signs + tuning.SHARED_ERROR * (-1.0) ** draws)

@@ -1,6 +1,7 @@
 """Where the solver gives no number, by logistic regression on the runs that did and did not.
 
-The features (linear, with squares, or with radial bumps) and the weights' prior are those of
+A run at x fails with the chance 1/(1 + exp(−w·φ(x))), where the weights w have a normal prior.
+The features φ (linear, with squares, or with radial bumps) and the prior's spread are those of
 greatest evidence in Laplace's approximation: Bishop, Pattern Recognition and Machine Learning,
 2006, section 4.4. Plausible other regions come from the bootstrap.
 """
@@ -11,6 +12,7 @@ import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -21,6 +23,8 @@ from tailsens._estimators.surrogate import tuning
 from tailsens._estimators.surrogate.features import Features
 from tailsens._estimators.surrogate.hashing import uniforms
 from tailsens._estimators.surrogate.scales import fit_scale
+
+_INTERCEPT = 0  # the row of ones in every basis
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +42,11 @@ class FailedRegion:
         return margins + self.blur * scipy.special.logit(uniforms(values)) if self.blur else margins
 
 
+class _Mode(NamedTuple):
+    weights: Floats
+    log_evidence: float
+
+
 def fit_failed_region(values: Floats, failed: Bools) -> FailedRegion:
     values, failed = values[:, : tuning.CLASSIFIER_RUNS], failed[: tuning.CLASSIFIER_RUNS]
     features = Features(tuple(map(fit_scale, values)))
@@ -49,11 +58,11 @@ def fit_failed_region(values: Floats, failed: Bools) -> FailedRegion:
         (basis, spread): _posterior_mode(basis(points), failed, ones, spread)
         for basis, spread in itertools.product(bases, tuning.PRIOR_SPREADS)
     }
-    basis, spread = max(fits, key=lambda key: fits[key][1])
+    basis, spread = max(fits, key=lambda key: fits[key].log_evidence)
     columns = basis(points)
-    best = fits[basis, spread][0]
+    best = fits[basis, spread].weights
     counts = stream(0, "failed region").poisson(size=(len(failed), tuning.DRAWS)).T
-    others = [_posterior_mode(columns, failed, each, spread, best)[0] for each in counts]
+    others = [_posterior_mode(columns, failed, each, spread, best).weights for each in counts]
     logits = best @ columns
     size = np.sqrt(np.mean(logits**2)) or 1.0
     is_sharp = ((logits > 0) == failed).all()
@@ -78,10 +87,10 @@ def _radial(centres: Floats, points: Floats) -> Floats:
 
 def _posterior_mode(
     columns: Floats, failed: Bools, counts: Floats, spread: float, start: Floats | None = None
-) -> tuple[Floats, float]:
+) -> _Mode:
     """The weights, by Newton's method, and their log evidence. `counts` weighs the runs."""
     precisions = np.full(len(columns), spread**-2.0)
-    precisions[0] = min(precisions[0], 0.04)  # failures may be rare, however scattered
+    precisions[_INTERCEPT] = min(spread**-2.0, 0.04)  # failures may be rare, however scattered
 
     def loss(weights: Floats) -> float:
         logits = weights @ columns
@@ -99,5 +108,5 @@ def _posterior_mode(
         while loss(weights + step) > before:
             step /= 2
         weights = weights + step
-    occam = (np.linalg.slogdet(curvature)[1] - np.log(precisions).sum()) / 2
-    return weights, float(-loss(weights) - occam)
+    occam = (np.linalg.slogdet(curvature).logabsdet - np.log(precisions).sum()) / 2
+    return _Mode(weights, float(-loss(weights) - occam))

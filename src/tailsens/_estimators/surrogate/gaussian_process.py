@@ -6,8 +6,9 @@ chapters 2 and 5. Many runs get a process for each of their `Windows`.
 
 At the scaled distance r, with t = r/(1 + r), the correlation is k = (1 + 4t + 20t²/3)/(1 + r)⁴.
 That is Matérn's of order 5/2, averaged over a gamma distribution of its scale. For an analytic
-model it is the rational quadratic k = (1 + r²/2)⁻⁸, which is nearly Gaussian. Neither has an
-exponential, so the compiler can vectorise the prediction.
+model it is the rational quadratic k = (1 + 4r²/p)⁻ᵖ. At p = 8 that mixes a few length scales, and
+at p = 64 it is nearly Gaussian, which suits ripples of one length. None has an exponential, so the
+compiler can vectorise the prediction.
 
 A model often bends along a few slanted directions, and is nearly linear along the rest. So the
 length scales may also be measured along the eigenvectors of the covariance of the gradient, which
@@ -29,28 +30,44 @@ from tailsens._estimators.surrogate import tuning
 from tailsens._estimators.surrogate.windows import Windows, partition
 
 LEAST_VARIANCE = 1e-100  # for a constant output
+MATERN, RATIONAL_QUADRATIC, NEARLY_GAUSSIAN = range(3)  # the kinds of correlation, ever smoother
 
 
 class Covariance(NamedTuple):
-    """`logs` are those of the inverse length scales (d,) and, last, of the nugget.
+    """The logarithms of the inverse length scales (d,) and of the nugget.
 
     The lengths are measured along the rows of `axes` (d, d), or else along the coordinates.
     """
 
-    logs: Floats
-    is_analytic: bool
+    log_scales: Floats
+    log_nugget: float
+    kind: int = MATERN
     axes: Floats | None = None
+
+    @property
+    def parameters(self) -> Floats:
+        """The vector (d + 1,) that an optimiser moves."""
+        return np.append(self.log_scales, self.log_nugget)
+
+    def with_parameters(self, parameters: Floats) -> Covariance:
+        log_scales, (log_nugget,) = np.split(parameters, [-1])
+        return self._replace(log_scales=log_scales, log_nugget=log_nugget)
 
     def scaled(self, points: Floats) -> Floats:
         points = points if self.axes is None else self.axes @ points
-        return np.ascontiguousarray(points * np.exp(self.logs[:-1, None]))
+        return np.ascontiguousarray(points * np.exp(self.log_scales[:, None]))
 
     def factor(self, squares: Floats) -> Floats:
         """The lower Cholesky factor, from the squared scaled distances (n, n)."""
         matrix = np.empty(squares.shape)
-        _correlations(squares.ravel(), int(self.is_analytic), matrix.ravel())
-        matrix[np.diag_indices_from(matrix)] += np.exp(self.logs[-1])
+        _correlations(squares.ravel(), self.kind, matrix.ravel())
+        matrix[np.diag_indices_from(matrix)] += np.exp(self.log_nugget)
         return scipy.linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+
+    def whitened(self, points: Floats, rows: Floats) -> Floats:
+        """Rows (k, n) of values at the `points`, made so that the process's are independent."""
+        factor = self.factor(_squares(self.scaled(points)))
+        return scipy.linalg.solve_triangular(factor, rows.T, lower=True).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +81,26 @@ class GaussianProcess:
 
     def __call__(self, points: Floats) -> Floats:
         scaled = self.covariance.scaled(points)
-        kind = int(self.covariance.is_analytic)
+        kind = self.covariance.kind
         cells = self.windows.cells(scaled)
         squares = np.empty(self.weights.shape[1])
         sums = np.empty(len(cells))
         _sum_kernels(scaled, cells, self.centres, self.weights, kind, squares, sums)
         return sums
+
+
+class Validated(NamedTuple):
+    """A process and its leave-one-out residuals."""
+
+    process: GaussianProcess
+    residuals: Floats
+
+
+class _Mode(NamedTuple):
+    """A local minimum of the negative log posterior, and its `loss` there."""
+
+    covariance: Covariance
+    loss: float
 
 
 def typical_size(residuals: Floats, power: float) -> float:
@@ -84,8 +115,8 @@ def best_process(
     searches: bool,
     power: float = 1,
     axes: Floats | None = None,
-) -> tuple[GaussianProcess, Floats]:
-    """A process and its leave-one-out residuals, with the `earlier` covariance or a better one.
+) -> Validated:
+    """The process with the `earlier` covariance or a better one.
 
     New ones lie along `axes`. They are tuned to runs from all over, and to those around a large
     target, which show the detail that so many runs can resolve.
@@ -100,7 +131,7 @@ def best_process(
             turned = points[:, some] if axes is None else axes @ points[:, some]
             offers += [each._replace(axes=axes) for each in tune_process(turned, targets[some])]
     fits = (fit_process(points, targets, each) for each in offers)
-    return min(fits, key=lambda fit: typical_size(fit[1], power))
+    return min(fits, key=lambda fit: typical_size(fit.residuals, power))
 
 
 def bending_axes(process: GaussianProcess, points: Floats) -> Floats:
@@ -108,13 +139,11 @@ def bending_axes(process: GaussianProcess, points: Floats) -> Floats:
     points = points[:, : tuning.TUNING_RUNS]
     steps = tuning.BEND_STEP / 2 * np.eye(len(points))[:, :, None]
     gradients = np.array([process(points + step) - process(points - step) for step in steps])
-    return np.linalg.eigh(np.cov(gradients))[1].T
+    return np.linalg.eigh(np.cov(gradients)).eigenvectors.T
 
 
-def fit_process(
-    points: Floats, targets: Floats, covariance: Covariance
-) -> tuple[GaussianProcess, Floats]:
-    """The process of `targets` (n,) at `points` (d, n), and its leave-one-out residuals."""
+def fit_process(points: Floats, targets: Floats, covariance: Covariance) -> Validated:
+    """The process of `targets` (n,) at `points` (d, n)."""
     scaled = covariance.scaled(points)
     windows, cells = partition(scaled)
     centres = windows.gather(scaled)
@@ -123,53 +152,56 @@ def fit_process(
     for k, own in enumerate(cells):
         factor = covariance.factor(_squares(centres[k]))
         weights[k] = scipy.linalg.cho_solve((factor, True), targets[windows.runs[k]])
-        precisions = np.square(scipy.linalg.lapack.dtrtri(factor, lower=True)[0]).sum(axis=0)
+        inverse, _ = scipy.linalg.lapack.dtrtri(factor, lower=True)
+        precisions = np.square(inverse).sum(axis=0)
         residuals[own] = (weights[k] / precisions)[: len(own)]
-    return GaussianProcess(covariance, windows, centres, weights), residuals
+    return Validated(GaussianProcess(covariance, windows, centres, weights), residuals)
 
 
 def tune_process(points: Floats, targets: Floats) -> list[Covariance]:
-    """The posterior mode for Matérn's kind, and then for the analytic one if that is likelier.
+    """The posterior mode for Matérn's kind, and for a smoother one if that is likelier.
 
     The targets have a mean of about 0, and the rows of `points` a spread of about 1.
     """
 
-    def start(log_scale: float, nugget: float) -> Floats:
-        return np.append(np.full(len(points), log_scale), np.log(nugget))
+    def start(log_scale: float, nugget: float) -> Covariance:
+        return Covariance(np.full(len(points), log_scale), np.log(nugget))
 
-    mode = _mode(points, targets, start(tuning.USUAL_LOG_SCALE, 1e-6), False)
-    smooth = Covariance(mode.x, False)
+    mode = _mode(points, targets, start(tuning.USUAL_LOG_SCALE, 1e-6))
+    smooth = mode.covariance
     factor = smooth.factor(_squares(smooth.scaled(points)))
-    noise = np.exp(mode.x[-1]) * (targets @ scipy.linalg.cho_solve((factor, True), targets))
+    noise = np.exp(smooth.log_nugget) * (targets @ scipy.linalg.cho_solve((factor, True), targets))
     if noise > tuning.NOTABLE_NOISE**2 * (targets @ targets):
-        rough = _mode(points, targets, start(tuning.ROUGH_LOG_SCALE, 1e-3), False)
-        mode = min(mode, rough, key=lambda each: each.fun)
-    analytic = _mode(points, targets, np.append(mode.x[:-1], max(mode.x[-1], np.log(1e-6))), True)
-    found = [Covariance(mode.x, False)]
-    return [*found, Covariance(analytic.x, True)] if analytic.fun < mode.fun else found
+        rough = _mode(points, targets, start(tuning.ROUGH_LOG_SCALE, 1e-3))
+        mode = min(mode, rough, key=lambda each: each.loss)
+    matern = mode.covariance
+    for kind in RATIONAL_QUADRATIC, NEARLY_GAUSSIAN:
+        log_nugget = max(mode.covariance.log_nugget, np.log(1e-6))
+        smoother = _mode(points, targets, Covariance(mode.covariance.log_scales, log_nugget, kind))
+        if smoother.loss >= mode.loss:
+            break
+        mode = smoother
+    return [matern] if mode.covariance is matern else [matern, mode.covariance]
 
 
-def _mode(
-    points: Floats, targets: Floats, start: Floats, is_analytic: bool
-) -> scipy.optimize.OptimizeResult:
-    return scipy.optimize.minimize(
-        _negative_log_posterior,
-        start,
-        args=(points, targets, is_analytic),
+def _mode(points: Floats, targets: Floats, start: Covariance) -> _Mode:
+    found = scipy.optimize.minimize(
+        lambda moved: _negative_log_posterior(start.with_parameters(moved), points, targets),
+        start.parameters,
         jac=True,
         method="L-BFGS-B",
         bounds=[(-12, 2)] * len(points) + [(np.log(tuning.JITTER), 2)],
-        options={"maxfun": 20 if is_analytic else 40, "ftol": 3e-4},
+        options={"maxfun": 40 if start.kind == MATERN else 20, "ftol": 3e-4},
     )
+    return _Mode(start.with_parameters(found.x), found.fun)
 
 
 def _negative_log_posterior(
-    logs: Floats, points: Floats, targets: Floats, is_analytic: bool
+    covariance: Covariance, points: Floats, targets: Floats
 ) -> tuple[float, Floats]:
-    """A run, with its gradient. The process's variance is at its likeliest."""
-    covariance = Covariance(logs, is_analytic)
+    """Per run, with its gradient by the `parameters`. The variance is at its likeliest."""
     runs = len(targets)
-    nugget = np.exp(logs[-1])
+    nugget = np.exp(covariance.log_nugget)
     squares = _squares(scaled := covariance.scaled(points))
     factor = covariance.factor(squares)
     weights = scipy.linalg.cho_solve((factor, True), targets)
@@ -177,9 +209,9 @@ def _negative_log_posterior(
     lower, _ = scipy.linalg.lapack.dpotri(factor, lower=True)
     pull = lower + np.tril(lower, -1).T - np.outer(weights, weights / variance)
     slopes = np.array(pull, order="C")
-    _times_slope_over_distance(squares.ravel(), int(is_analytic), slopes.ravel())
+    _times_slope_over_distance(squares.ravel(), covariance.kind, slopes.ravel())
     by_scale = scaled**2 @ slopes.sum(axis=0) - ((scaled @ slopes) * scaled).sum(axis=1)
-    oddness = (logs[:-1] - tuning.USUAL_LOG_SCALE) / tuning.LOG_SCALE_SPREAD
+    oddness = (covariance.log_scales - tuning.USUAL_LOG_SCALE) / tuning.LOG_SCALE_SPREAD
     value = runs * np.log(variance) / 2 + np.log(factor.diagonal()).sum() + oddness @ oddness / 2
     gradient = np.append(by_scale + oddness / tuning.LOG_SCALE_SPREAD, nugget * pull.trace() / 2)
     return value / runs, gradient / runs
@@ -190,13 +222,15 @@ def _squares(points: Floats) -> Floats:
 
 
 @kernel
-def _times_slope_over_distance(squares: Floats, is_analytic: int, products: Floats) -> None:
+def _times_slope_over_distance(squares: Floats, kind: int, products: Floats) -> None:
     for k in range(len(squares)):
-        if is_analytic:
-            products[k] *= -8 * (2 / (2 + squares[k])) ** 9
-        else:
+        if kind == MATERN:
             near = 1 / (1 + np.sqrt(squares[k]))
             products[k] *= -20 / 3 * near**6 * (7 - 6 * near)
+        elif kind == RATIONAL_QUADRATIC:
+            products[k] *= -8 * (2 / (2 + squares[k])) ** 9
+        else:
+            products[k] *= -8 * (16 / (16 + squares[k])) ** 65
 
 
 @subroutine
@@ -212,10 +246,20 @@ def _rational_quadratic(square: float) -> float:
     return (2 / (2 + square)) ** 8
 
 
+@subroutine
+def _nearly_gaussian(square: float) -> float:
+    return (16 / (16 + square)) ** 64
+
+
 @kernel
-def _correlations(squares: Floats, is_analytic: int, correlations: Floats) -> None:
+def _correlations(squares: Floats, kind: int, correlations: Floats) -> None:
     for k in range(len(squares)):
-        correlations[k] = _rational_quadratic(squares[k]) if is_analytic else _matern(squares[k])
+        if kind == MATERN:
+            correlations[k] = _matern(squares[k])
+        elif kind == RATIONAL_QUADRATIC:
+            correlations[k] = _rational_quadratic(squares[k])
+        else:
+            correlations[k] = _nearly_gaussian(squares[k])
 
 
 @summing_kernel
@@ -224,7 +268,7 @@ def _sum_kernels(
     cells: Ints,
     centres: Floats,
     weights: Floats,
-    is_analytic: int,
+    kind: int,
     squares: Floats,
     sums: Floats,
 ) -> None:
@@ -237,10 +281,13 @@ def _sum_kernels(
             for k in range(len(squares)):
                 squares[k] += (x - centres[cell, j, k]) ** 2
         total = 0.0
-        if is_analytic:
+        if kind == MATERN:  # outside the loops, so that they run on vectors
+            for k in range(len(squares)):
+                total += weights[cell, k] * _matern(squares[k])
+        elif kind == RATIONAL_QUADRATIC:
             for k in range(len(squares)):
                 total += weights[cell, k] * _rational_quadratic(squares[k])
         else:
             for k in range(len(squares)):
-                total += weights[cell, k] * _matern(squares[k])
+                total += weights[cell, k] * _nearly_gaussian(squares[k])
         sums[i] = total

@@ -32,7 +32,8 @@ def distinct(table: Floats) -> Ints:
     table = np.nan_to_num(table)
     ranges = np.ptp(table, axis=1, keepdims=True)
     grid = np.round((table - table.min(axis=1, keepdims=True)) / np.where(ranges, ranges, 1), 7)
-    return np.sort(np.unique(run_hashes(grid), return_index=True)[1])
+    _, firsts = np.unique(run_hashes(grid), return_index=True)
+    return np.sort(firsts)
 
 
 def shuffled(table: Floats) -> Ints:

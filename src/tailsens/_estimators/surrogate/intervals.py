@@ -1,4 +1,12 @@
-"""Intervals with the scatter of plausible surrogates' findings, or pooled with a direct sample."""
+"""Intervals with the scatter of plausible surrogates' findings, or pooled with a direct sample.
+
+With the sampling half-width h, and the differences dₖ between m plausible surrogates' estimates and
+the best one's, the half-width is √(h² + t²·mean of dₖ²), where t is Student's 97.5% quantile for m
+degrees of freedom. Two independent answers are pooled with the weights 1/h².
+
+Source: Marrel, Iooss, Laurent and Roustant, Reliab. Eng. Syst. Saf. 94, 2009, for indices' errors
+from plausible surrogates.
+"""
 
 from __future__ import annotations
 
@@ -16,6 +24,7 @@ from tailsens._core.arrays import Floats
 from tailsens._estimators.reliability.audit import MISSED_MODES
 from tailsens._estimators.surrogate import tuning
 from tailsens._estimators.surrogate.correction import Correction
+from tailsens._estimators.surrogate.metamodel import BEST, PLAUSIBLE
 from tailsens._records.catalogue.surrogates import POOLED
 from tailsens._records.records import Findings
 from tailsens._records.rows import (
@@ -55,6 +64,7 @@ def _with_least_widths(
     A misfit δ, in units of the output's spread, moves a share v by about 2δ·√(v(1 − v)). So each
     share has at least that profile of the largest error that the draws added to any.
     """
+    shared = min(tuning.SHARED_WIDTH + tuning.SHARED_BY_MISFIT * misfit, 1)
     added: dict[str, float] = defaultdict(float)
     widest: dict[str, float] = defaultdict(float)
     for own, row in zip(sampled, rows, strict=True):
@@ -64,7 +74,7 @@ def _with_least_widths(
     for own, row in zip(sampled, rows, strict=True):
         if _is_share(row):
             share = min(max(row.value, 0), 1)
-            profiled = tuning.SHARED_WIDTH * np.sqrt(4 * share * (1 - share) * added[row.output])
+            profiled = shared * np.sqrt(4 * share * (1 - share) * added[row.output])
             least = max(tuning.LEAST_WIDTH, misfit) * widest[row.output]
             least = max(least, min(math.hypot(half_width(own), profiled), widest[row.output]))
             low, high = min(row.low, row.value - least), max(row.high, row.value + least)
@@ -209,13 +219,15 @@ def _ends(own: Floats, values: ArrayLike, widths: ArrayLike = 0) -> Floats | Non
     are the values' own half-widths. What one has beyond the rough one's has not cancelled.
     """
     values, widths = np.broadcast_arrays(np.asarray(values, dtype=float), widths)
-    found = 1 + np.flatnonzero(np.isfinite(values[1:]))
-    if not np.isfinite([own[0], values[0]]).all() or not found.size:
+    value, *ends = own
+    found = np.isfinite(values[PLAUSIBLE])
+    if not np.isfinite([value, values[BEST]]).all() or not found.any():
         return None
     squares = np.nan_to_num(np.square(widths), posinf=0)
-    variance = _between_variance(values[found] - values[0], (squares[found] - squares[0]).clip(0))
-    added = special.stdtrit(found.size, 0.975) * np.sqrt(variance)
-    return own[0] + np.hypot(own[1:] - own[0], added) * [-1, 1]
+    differences = values[PLAUSIBLE][found] - values[BEST]
+    noises = (squares[PLAUSIBLE][found] - squares[BEST]).clip(0)
+    added = special.stdtrit(found.sum(), 0.975) * np.sqrt(_between_variance(differences, noises))
+    return value + np.hypot(np.subtract(ends, value), added) * [-1, 1]
 
 
 def _between_variance(differences: Floats, noises: Floats) -> float:

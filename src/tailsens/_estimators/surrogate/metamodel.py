@@ -23,6 +23,8 @@ ToValues = Callable[[Floats], Floats]
 Completion = Callable[[Floats, Mapping[str, Floats]], Mapping[str, Floats]]
 FURTHER = "the limit state"
 """The name of a tail of one of the goal's further margins."""
+BEST, PLAUSIBLE = 0, slice(1, None)
+"""The rows of predictions (1 + draws, n): the best surrogate's, and the plausible others'."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ class Tail:
 
     @property
     def inside(self) -> Floats:
-        return self.values if self.margins is None else self.values[:, self.margins[0] < 0]
+        return self.values if self.margins is None else self.values[:, self.margins[BEST] < 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,11 +111,12 @@ class Metamodel:
         quantiles = [
             tail for to_values in distributions for tail in self._quantile_tails(to_values)
         ]
-        return quantiles + [
-            self._limit_state(*each, to_values)
-            for to_values in distributions
-            for each in self._margins
-        ]
+        return quantiles + self._limit_states(tuning.PESSIMISM)
+
+    @cached_property
+    def near_misses(self) -> list[Tail]:
+        """The limit states again, with what only a gross error of the surrogate would add."""
+        return self._limit_states(tuning.NEAR_MISS * tuning.PESSIMISM)
 
     @property
     def depth(self) -> float:
@@ -159,7 +162,8 @@ class Metamodel:
             return tuning.INDEX_ERROR * self.worst_error
         counts = [np.sum(t.margins < 0, axis=1) for t in self.tails if t.margins is not None]
         return max(
-            2 * float(_rms(each[1:] / each[0] - 1)) if each[0] else np.inf for each in counts
+            2 * float(_rms(each[PLAUSIBLE] / each[BEST] - 1)) if each[BEST] else np.inf
+            for each in counts
         )
 
     def unconfirmed_since(self, earlier: Metamodel) -> Metamodel:
@@ -170,7 +174,9 @@ class Metamodel:
 
     def uncertainty(self, values: Floats) -> Floats:
         """The standard error (n,) of the predictions at `values`, over all the outputs."""
-        return np.sqrt(sum((self._variances(name, values) for name in self.varying), 0 * values[0]))
+        return np.sqrt(
+            sum((self._variances(name, values) for name in self.varying), np.zeros(values.shape[1]))
+        )
 
     def roughness(self, values: Floats) -> Floats:
         """Half the second difference (n,) over a short random step, which shows a jump."""
@@ -181,7 +187,7 @@ class Metamodel:
             (each.smooth(low) + each.smooth(high)) / 2 - each.smooth(here)
             for each in self.varying.values()
         ]
-        return np.sqrt(sum(np.square(bends), 0 * values[0]))
+        return np.sqrt(sum(np.square(bends), np.zeros(values.shape[1])))
 
     def _variances(self, name: str, values: Floats) -> Floats:
         errors = self.emulators[name].errors(self.setting.arrange(values))
@@ -225,14 +231,23 @@ class Metamodel:
             margins.append(mode.margins(outputs[name]) / (self.emulators[name].outputs.std() or 1))
         return np.max(margins, axis=0)
 
-    def _limit_state(self, name: str, margin: Margin, to_values: ToValues) -> Tail:
-        """Its rarer side, with all that the surrogate can't tell from it."""
+    def _limit_states(self, pessimism: float) -> list[Tail]:
+        return [
+            self._limit_state(name, margin, to_values, pessimism)
+            for to_values in self.setting.distributions
+            for name, margin in self._margins
+        ]
+
+    def _limit_state(
+        self, name: str, margin: Margin, to_values: ToValues, pessimism: float
+    ) -> Tail:
+        """Its rarer side, with all that lies within `pessimism` standard errors of it."""
         normals = self._normals(name)
-        side = 1 if np.median(self._plausible(margin, to_values(normals))[0]) >= 0 else -1
+        side = 1 if np.median(self._plausible(margin, to_values(normals))[BEST]) >= 0 else -1
 
         def pessimistic(normals: Floats) -> Floats:
             margins = side * self._plausible(margin, to_values(normals))
-            return margins[0] - tuning.PESSIMISM * _rms(margins[1:] - margins[0])
+            return margins[BEST] - pessimism * _rms(margins[PLAUSIBLE] - margins[BEST])
 
         found = descend(pessimistic, normals, tuning.RAREST, 0, self.stream(name))
         values = to_values(found.normals)

@@ -73,8 +73,8 @@ def fit_noise(values: Floats, residuals: Floats, left: Floats, features: Feature
         return None
     local = _fit_variance_function(values, residuals, features)
     both = np.array([residuals, left]) / local(values)
-    residuals = both[0]
-    usual = _robust_std(both[0])
+    residuals, _ = both
+    usual = _robust_std(residuals)
     steps = [np.abs(both[:, a] - both[:, b]).min(axis=0) / np.sqrt(2) for a, b in twins]
     rows = [j for j, each in enumerate(steps) if not _is_calm(each, usual)]
     seen = np.concatenate([np.empty(0), *(steps[j] for j in rows)]).clip(max=3 * usual)

@@ -12,7 +12,7 @@ import numpy as np
 from tailsens._core.arrays import Floats
 from tailsens._estimators.simulator import Evaluate, Summary, Task
 from tailsens._estimators.surrogate import tuning
-from tailsens._estimators.surrogate.metamodel import Metamodel
+from tailsens._estimators.surrogate.metamodel import BEST, Metamodel
 from tailsens._inputs.space import Space
 
 
@@ -84,7 +84,7 @@ class PlausibleSimulator:
         key = hash(z_values.tobytes()), False
         if self.draw and key not in self.known:
             return self._sampled(z_values)
-        return self._outputs(z_values, key)[:, 0].copy()
+        return self._outputs(z_values, key)[:, BEST].copy()
 
     def _sampled(self, z_values: Floats, weights: Floats | None = None) -> Floats:
         return self._outputs(z_values, (hash(z_values.tobytes()), True))[:, self.draw].copy()

@@ -207,7 +207,7 @@ def _roots(residuals: Floats) -> Floats:
 def _leave_one_out(state: _Trained, points: Floats, targets: Floats) -> Floats:
     """The residuals r/(1 − leverage)."""
     residuals = targets - state.network(points)
-    curvature = _normal_equations(state.network, points, residuals)[0]
+    curvature, _ = _normal_equations(state.network, points, residuals)
     inverse = _inverse_factor(curvature, state.ridges()).astype(np.float32)
     for part, jacobian in _jacobians(state.network, points, _roots(residuals)):
         residuals[part] /= np.maximum(1 - np.square(inverse @ jacobian).sum(axis=0), 0.05)
@@ -244,4 +244,5 @@ def _cholesky(curvature: Floats, ridges: Floats) -> Floats | None:
 def _inverse_factor(curvature: Floats, ridges: Floats) -> Floats:
     while (factor := _cholesky(curvature, ridges)) is None:
         ridges = 4 * ridges
-    return scipy.linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+    inverse, _ = scipy.linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)
+    return inverse

@@ -42,6 +42,9 @@ POPULATION = 1024  # points that sample each region; their count then gives a Pf
 RAREST = 1e-12  # a limit state that is further out counts as not found
 PESSIMISM = 2.0  # standard errors taken off a margin, as in AK-MCS's U criterion
 
+NEAR_MISS = 4.0  # times the standard error: as much as MOST_GROWTH lets an error grow in a gap
+NEAR_MISS_SHARE = 1 / 3  # of the runs at a limit state; twice as many gained nothing more
+
 # ── The blend
 FEWEST_RUNS = 4  # a mean, a slope, and runs to leave out
 MAX_ROWS = 100_000  # fitted to, which bounds the time and memory for a table
@@ -60,6 +63,7 @@ MAX_FOLDS = 4
 LOG_MUST_LEAVE, FOLD_MUST_LEAVE = 0.9, 0.75  # of the error; a fold has more freedom to overfit
 NEW_MUST_LEAVE = 0.8  # of an earlier fit's error, for other features to be worth a second fit
 SLANTED_STARTS = 12  # of the search for a slanted kink, which has local optima
+KINK_STEPS = 3  # of a kink's offset by a process; the first gains most
 STEEP_WITHIN = 0.125  # of the runs' spread, next to a kink
 
 # ── Polynomial chaos
@@ -111,7 +115,9 @@ LOUDEST = 8.0  # times the usual residual; a larger one is a missed jump
 DRAWS = 16  # plausible surrogates: a width is then known to 18%
 SHARED_ERROR = 0.8  # the weight of the residuals with their own signs, which shows a bias
 LEAST_WIDTH = 0.1  # of the widest, for any share: no draw undoes a dependence that the fit made up
-SHARED_WIDTH = 0.8  # of the largest error of an output's shares, that a share of one half may have
+# Of the largest error of an output's shares, that a share of one half may have: for a close fit,
+# and in addition for each unit of the validation error.
+SHARED_WIDTH, SHARED_BY_MISFIT = 0.5, 2.5
 VARIANCE_STEPS = 20  # of a fixed point, approached from above, so that few err on the safe side
 LEAST_GROWTH = 0.5  # times a run's residual, right beside a run that the fit passes through
 MOST_GROWTH = 4.0  # times a run's residual, for a point far beyond it
@@ -128,7 +134,8 @@ SEARCHED_DIVISOR = 8  # the rest is for the search for a limit state, which is m
 ROUGH_TOL = 0.001  # so fine that an estimator's first round takes much of those
 ROUGH_PF_TOL = 0.025  # at a coarser one, too few draws fall where the surrogates disagree
 ROUGH_PF_SHARE = 0.08  # of their disagreement, where that is so wide that fewer draws show it
-SAMPLING_SHARE = 0.4  # of tol or of the surrogate's own half-width; finer sampling would be lost
+ROUGH_SHARE = 0.4  # of tol or of that disagreement at most: their sampling error mostly cancels
+SAMPLING_SHARE = 0.25  # of tol or of the surrogate's own half-width, to which it then adds 3%
 COARSEST_TOL = 0.05  # for the best surrogate, however wide its own error
 TELLING_WEIGHT = 0.1  # a direct sample with less has intervals too rough to contradict anything
 

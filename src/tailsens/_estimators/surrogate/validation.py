@@ -3,6 +3,9 @@
 A misfit alone is no such reason, since the intervals allow for it. A surrogate is flagged as
 unreliable where its residuals can't show its error: the runs are too few, the misfit is gross,
 or the answer lies where there are no runs, or only failed ones.
+
+The validation error of an output is √(mean of eₖ(x)²) over its standard deviation, where the eₖ
+are the plausible errors of `error_field`, and the mean is over whichever zone gives the largest.
 """
 
 from __future__ import annotations
@@ -88,12 +91,16 @@ def _judge_reach(metamodel: Metamodel) -> Iterator[Diagnostic]:
     if _share_outside(arrange(metamodel.bulk), tried) > tuning.OUTSIDE_SHARE:
         yield catalogue.INPUTS_NOT_COVERED()
         return
+    reported = set()  # an output has a tail for each level and each distribution of the inputs
     for tail in (each for each in metamodel.tails if each.inside.size):
+        if tail.name in reported:
+            continue
         margins = _margins(metamodel, tail, emulator.values)
         beyond = np.count_nonzero(margins <= np.std(margins) / 50)  # a flat tail has only its edge
         beyond += emulator.lost.shape[1] * (metamodel.setting.failed_runs == "failure")
         outside = _share_outside(arrange(tail.inside), tried)
         if beyond < tuning.ROWS_IN_A_TAIL or outside > 2 * tuning.OUTSIDE_SHARE:
+            reported.add(tail.name)
             is_aside = tail.name == FURTHER
             entry = catalogue.SIDE_QUESTION_NOT_COVERED if is_aside else catalogue.TAIL_NOT_COVERED
             yield entry(name=tail.name, beyond=beyond, runs=tried.shape[1], outside=outside)
@@ -157,11 +164,12 @@ def _failed_regions(metamodel: Metamodel, name: str, emulator: Emulator) -> Iter
     tree = scipy.spatial.KDTree(tried.T)
     failed = np.arange(tried.shape[1]) < count
     # Do failed runs have failed neighbours too often for chance? Pairs come up twice.
-    neighbours = failed[tree.query(tree.data[:count][:MOST_PLOTTED], k=3)[1][:, 1:]]
+    _, nearest = tree.query(tree.data[:count][:MOST_PLOTTED], k=[2, 3])  # the first is itself
+    neighbours = failed[nearest]
     chance = scipy.special.bdtrc(neighbours.sum() // 2 - 1, neighbours.size // 2, failed.mean())
     regions = [(f"the tail of {name}", t.inside) for t in metamodel.tails if t.name == name]
     for region, sample in [*regions, ("the inputs' distribution", metamodel.bulk)]:
         if sample.size:
-            nearest = tree.query(emulator.standardised(metamodel.setting.arrange(sample)).T)[1]
+            _, nearest = tree.query(emulator.standardised(metamodel.setting.arrange(sample)).T)
             share = float(failed[nearest].mean())
             yield _FailedRuns(region, share, bool(chance < 0.02), failed[np.unique(nearest)])
