@@ -7,6 +7,8 @@ UQpy 4.1.5's AdaptiveKriging, which stops at U ≥ 2, took more runs on the one 
 88 for the oscillator and 95 for the four branches.
 """
 
+import time
+
 import numpy as np
 import openturns as ot
 import openturns.experimental as experimental
@@ -16,18 +18,22 @@ from benchmarks import rough_models as rough
 from tailsens._inputs.space import read_space
 
 WIDTH = 0.2  # of the whole interval, over Pf
-MOST_RUNS = 600
 DRAWS = 2000  # a level of subset simulation on the kriging
 
 
-def active_learning(case: rough.LimitState, seed: int) -> tuple[int, float]:
-    """The runs that it took, and the relative error of its Pf."""
+def active_learning(
+    case: rough.LimitState, seed: int, most_runs: int, seconds: float
+) -> tuple[int, float]:
+    """The runs that it took, and the relative error of its Pf: NaN if a limit stopped it."""
+    deadline = time.process_time() + seconds
     space = read_space(case.inputs)
     dimension = space.dimension
     ot.RandomGenerator.SetSeed(seed)
     ot.Log.Show(ot.Log.NONE)
 
     def margins(sample: ot.Sample) -> np.ndarray:
+        if time.process_time() > deadline:
+            raise TimeoutError
         values = space.to_values(np.array(sample).T)
         return case.margin(**dict(zip(space.names, values, strict=True)))[:, None]
 
@@ -49,10 +55,16 @@ def active_learning(case: rough.LimitState, seed: int) -> tuple[int, float]:
     )
     learner.setConvergenceCriterion(learner.PROBABILITY_UNCERTAINTY)
     learner.setConvergenceCriterionThreshold(WIDTH)
-    learner.setMaximumIterations(MOST_RUNS - len(first))
+    learner.setMaximumIterations(most_runs - len(first))
     learner.setSimulationAlgorithmSeed(seed)
     learner.setMaximumOuterSampling(1)
     learner.setBlockSize(DRAWS)
-    learner.run()
+    try:
+        learner.run()
+    except Exception:  # OpenTURNS passes the function's TimeoutError on as an error of its own
+        if time.process_time() <= deadline:
+            raise
+        return function.getCallsNumber(), np.nan
     pf = learner.getResult().getProbabilityEstimate()
-    return len(learner.getInputDoE()), abs(pf / case.pf - 1)
+    runs = len(learner.getInputDoE())
+    return runs, abs(pf / case.pf - 1) if runs < most_runs else np.nan

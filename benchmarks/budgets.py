@@ -1,11 +1,12 @@
 """The runs that Pf takes on a budget, beside a peer's, and what each part of the surrogate buys.
 
-It takes about an hour of one core, most of it the peer's. BENCHMARK_SEEDS=3 shortens it.
+It takes about an hour of one core, most of it the peer's. `harness.over_seeds` says how to shorten
+or resume it.
 """
 
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 from unittest import mock
 
@@ -13,12 +14,14 @@ import numpy as np
 
 import tailsens as ts
 from benchmarks import rough_models as rough
-from benchmarks.harness import Section, Table, in_parallel, seeds_for, verdict
-from tailsens._estimators.surrogate import emulator, features, learning
+from benchmarks.harness import Section, Table, over_seeds, verdict
+from tailsens._estimators.surrogate import emulator, features, learning, tuning
 from tests import cases
 from tests.reference import QUANTILE_INDICES, ROUGH_MODELS
 
 COVERAGE, PF_TOL = 0.9, 0.1
+# The peer is stopped at so many runs, or else after so much processor time.
+PEER_RUNS, PEER_MINUTES = {"truss": 80, "Rastrigin": 450}, 4
 ASKED_RUNS = {
     "four branches": 55,
     "oscillator": 40,
@@ -83,16 +86,14 @@ def fitting_once() -> Iterator[None]:
         yield
 
 
-def settle(task: tuple[str, int]) -> Outcome:
-    name, seed = task
+def settle(name: str, seed: int) -> Outcome:
     return probability(name, LIMIT_STATES[name].runs, seed)
 
 
-def peer(task: tuple[str, int]) -> tuple[int, float]:
+def peer(name: str, seed: int) -> tuple[int, float]:
     from benchmarks.active_peers import active_learning
 
-    name, seed = task
-    return active_learning(LIMIT_STATES[name], seed)
+    return active_learning(LIMIT_STATES[name], seed, PEER_RUNS.get(name, 600), 60 * PEER_MINUTES)
 
 
 def failure_table(found: dict[str, list[Outcome]]) -> Table:
@@ -126,18 +127,36 @@ def peer_table(found: dict[str, list[Outcome]], theirs: dict[str, list[tuple]]) 
     rows = []
     for name, answers in theirs.items():
         runs, errors = np.array(answers).T
+        stopped = np.isnan(errors)
         ours = np.median([each.runs for each in found[name]])
-        fewer = "tailsens" if ours < np.median(runs) else "OpenTURNS"
-        figures = [f"{ours:.0f}", f"{np.median(runs):.0f}", len(runs), f"{errors.max():.0%}"]
-        rows.append([name, *figures, fewer, verdict(fewer == "tailsens")])
+        if ours < np.median(runs):
+            fewer = "tailsens"
+        else:
+            fewer = "unknown" if stopped.any() else "**OpenTURNS**"
+        rows.append(
+            [
+                name,
+                f"{ours:.0f}",
+                f"at least {np.median(runs):.0f}" if stopped.any() else f"{np.median(runs):.0f}",
+                fewer,
+                f"{sum(each.error <= PF_TOL for each in found[name])} of {len(found[name])}",
+                f"{np.sum(errors <= PF_TOL)} of {len(errors)}",
+                "" if stopped.all() else f"{np.nanmedian(errors):.0%} ({np.nanmax(errors):.0%})",
+                stopped.sum(),
+                verdict(fewer == "tailsens"),
+            ]
+        )
     method = (
         "The same limit states by OpenTURNS's `ActiveLearningReliabilityAlgorithm`: kriging with "
         "the U function, from 12 or 2d + 2 first runs, one run at a time, until the kriging's "
         "bounds at ±2σ give a Pf to ±10%. Its error includes that of the subset simulation which "
-        "it runs on the kriging. Runs are medians."
+        "it runs on the kriging. Runs are medians over the seeds. It was stopped after "
+        f"{PEER_MINUTES} minutes of processor time, or at {PEER_RUNS['truss']} runs of the truss "
+        f"or {PEER_RUNS['Rastrigin']} of Rastrigin's function, and then counts with its runs so far."
     )
-    header = ["Limit state", "Our runs", "Its runs", "Its seeds", "Its worst error", "Needs fewer"]
-    return Table(method, [*header, "Verdict"], rows)
+    header = ["Limit state", "Our runs", "Its runs", "Needs fewer", "Our Pf within 10%"]
+    header += ["Its Pf within 10%", "Its median error (worst)", "Stopped", "Verdict"]
+    return Table(method, header, rows)
 
 
 # Each part of the surrogate: a patch that switches it off, and the studies where it could matter.
@@ -150,9 +169,17 @@ PARTS = {
         partial(mock.patch.object, features, "_kinks", return_value=()),
         [("column", 100), ("two modes", 300)],
     ),
+    "The kinks' refinement": (
+        partial(mock.patch.object, tuning, "KINK_STEPS", 0),
+        [("column", 100)],
+    ),
     "The turned process": (
         partial(mock.patch.object, emulator, "bending_axes", return_value=None),
-        [("column", 100)],
+        [("column", 100), ("oscillator", 35), ("truss", 60)],
+    ),
+    "The runs at near misses": (
+        partial(mock.patch.object, tuning, "NEAR_MISS_SHARE", 0),
+        [("Rastrigin", 347)],
     ),
     "The correction of Pf": (
         partial(mock.patch.object, learning, "can_correct", return_value=False),
@@ -161,9 +188,9 @@ PARTS = {
 }
 
 
-def without(task: tuple[str | None, str, int, int]) -> Outcome:
+def without(case: tuple[str | None, str, int], seed: int) -> Outcome:
     """A study with one part switched off, or with none."""
-    part, name, budget, seed = task
+    part, name, budget = case
     study = probability if name in LIMIT_STATES else indices
     with PARTS[part][0]() if part else nullcontext():
         return study(name, budget, seed, 0.01)
@@ -171,15 +198,13 @@ def without(task: tuple[str | None, str, int, int]) -> Outcome:
 
 def switched_off(seeds: int) -> dict[tuple[str, str, int], list[tuple[Outcome, Outcome]]]:
     """For each part, model and budget: each seed's outcomes with that part and without it."""
-
-    @cache
-    def studies(part: str | None, name: str, budget: int) -> list[Outcome]:
-        return in_parallel(without, [(part, name, budget, seed) for seed in range(seeds)])
-
+    cases = [(part, *study) for part, (_, where) in PARTS.items() for study in where]
+    both = [(each, *study) for part, *study in cases for each in (None, part)]
+    found = over_seeds(without, both, seeds)
     return {
-        (part, *study): list(zip(studies(None, *study), studies(part, *study), strict=True))
-        for part, (_, where) in PARTS.items()
-        for study in where
+        case: list(zip(found[(None, *case[1:])], found[case], strict=False))
+        for case in cases
+        if case in found
     }
 
 
@@ -200,15 +225,9 @@ def parts_table(found: dict[tuple[str, str, int], list[tuple[Outcome, Outcome]]]
 
 def run(quick: bool) -> Section:
     if quick:
-        return Section(
-            "Small budgets", [failure_table({"oscillator": [settle(("oscillator", 0))]})]
-        )
-    counts = dict.fromkeys(ASKED_RUNS, 20) | {"three curves": 10, "two modes below 6.5": 10}
-    found = {
-        name: in_parallel(settle, [(name, seed) for seed in range(seeds_for(count))])
-        for name, count in counts.items()
-    }
-    seeds = seeds_for(5)
-    theirs = {k: in_parallel(peer, [(k, seed) for seed in range(seeds)]) for k in ASKED_RUNS}
-    tables = [failure_table(found), peer_table(found, theirs), parts_table(switched_off(seeds))]
+        return Section("Small budgets", [failure_table(over_seeds(settle, ["oscillator"], 1))])
+    found = over_seeds(settle, ASKED_RUNS, 20)
+    found |= over_seeds(settle, ["three curves", "two modes below 6.5"], 10)
+    theirs = over_seeds(peer, ASKED_RUNS, 5, first=0)
+    tables = [failure_table(found), peer_table(found, theirs), parts_table(switched_off(5))]
     return Section("Small budgets", tables)

@@ -1,16 +1,16 @@
 """Accuracy against budgets of up to a million runs, on models with kinks, jumps and noise.
 
-It takes about an hour of one core.
+It takes about an hour of one core. `harness.over_seeds` says how to shorten or resume it.
 """
 
-from itertools import islice, pairwise
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import rough_models as rough
 from benchmarks.budgets import COVERAGE, Outcome, fitting_once, indices, probability
-from benchmarks.harness import Section, Table, in_parallel, verdict
+from benchmarks.harness import Section, Table, over_seeds, verdict
 from tailsens._estimators.surrogate import tuning
 
 SEEDS = 10
@@ -26,9 +26,10 @@ RUNGS = {
 RUNGS["two modes below 6.5"] = sorted({*RUNGS["staircase"], 690, 691})  # the correction begins
 
 
-def over_budgets(task: tuple[str, tuple[int, ...], int]) -> list[Outcome]:
+def over_budgets(case: tuple[str, tuple[int, ...]], seed: int) -> list[Outcome]:
     """A study that has ended before its budget ends at the same place with a larger one."""
-    (name, budgets, seed), found = task, []
+    name, budgets = case
+    found: list[Outcome] = []
     with fitting_once():
         for before, budget in pairwise((0, *budgets)):
             has_ended = found and found[-1].runs < before
@@ -36,8 +37,7 @@ def over_budgets(task: tuple[str, tuple[int, ...], int]) -> list[Outcome]:
     return found
 
 
-def ladder(task: tuple[str, int]) -> list[Outcome]:
-    name, seed = task
+def ladder(name: str, seed: int) -> list[Outcome]:
     study = indices if name in rough.ROUGH else probability
     with fitting_once():
         return [study(name, budget, seed, UNMET_TOL) for budget in RUNGS[name]]
@@ -49,38 +49,45 @@ def growths(widths: np.ndarray) -> np.ndarray:
 
 def accuracy_table(quick: bool, seeds: int) -> Table:
     names, budgets = (["two modes"], BUDGETS[:1]) if quick else (list(rough.ROUGH), BUDGETS)
-    tasks = [(name, budgets, seed) for name in names for seed in range(seeds)]
-    found = np.array(in_parallel(over_budgets, tasks)).reshape(len(names), seeds, len(budgets), -1)
-    medians, held, rows = np.median(found, axis=1), found[..., 2].mean(axis=1), []
-    for k, name in enumerate(names):
-        for budget, (error, widest, _, runs, _), share, growth in zip(
-            budgets, medians[k], held[k], growths(medians[k, :, 1]), strict=True
+    found = over_seeds(over_budgets, [(name, budgets) for name in names], seeds)
+    medians = {name: Outcome(*np.median(tries, axis=0).T) for (name, _), tries in found.items()}
+    rows = []
+    for (name, _), tries in found.items():
+        median = medians[name]
+        held = Outcome(*np.mean(tries, axis=0).T).held
+        for budget, error, widest, runs, share, growth in zip(
+            budgets,
+            median.error,
+            median.widest,
+            median.runs,
+            held,
+            growths(median.widest),
+            strict=True,
         ):
             met = error <= TARGETS.get(budget, np.inf) and share >= COVERAGE and growth <= GROWTH
             figures = [f"{runs:,.0f}", f"{error:.4f}", f"{widest:.4f}", f"{share:.0%}"]
-            rows.append([name, f"{budget:,}", *figures, verdict(met)])
+            rows.append([name, f"{budget:,}", len(tries), *figures, verdict(met)])
     if not quick:
-        draw(names, medians[..., 0], medians[..., 1])
+        draw(medians)
     method = (
         "First-order and total Q and K of the models in `benchmarks/rough_models.py`, at the "
-        f"default `tol=0.01`, which may end a study early. Medians over {seeds} seeds. An interval "
+        "default `tol=0.01`, which may end a study early. Medians over the seeds. An interval "
         "holds if it meets the reference's own, which is ±0.006 for the weakest of six and "
         "±0.0015 at most for the others."
     )
-    header = ["Model", "`max_runs`", "Runs spent", "Worst error", "Widest ±", "Intervals that hold"]
-    return Table(method, [*header, "Verdict"], rows)
+    header = ["Model", "`max_runs`", "Seeds", "Runs spent", "Worst error", "Widest ±"]
+    return Table(method, [*header, "Intervals that hold", "Verdict"], rows)
 
 
-def draw(names: list[str], errors: np.ndarray, widths: np.ndarray) -> None:
+def draw(medians: dict[str, Outcome]) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(8, 3.4), layout="constrained")
     panels = figure.subplots(1, 2, sharey=True)
-    for axes, title, lines in zip(
-        panels, ("Worst error", "Widest 95% half-width"), (errors, widths), strict=True
-    ):
-        for name, line, marker in zip(names, lines, "osD^v", strict=True):
-            axes.loglog(BUDGETS, line, marker=marker, markersize=4, label=name)
+    titles = {"error": "Worst error", "widest": "Widest 95% half-width"}
+    for axes, (field, title) in zip(panels, titles.items(), strict=True):
+        for (name, median), marker in zip(medians.items(), "osD^v", strict=False):
+            axes.loglog(BUDGETS, getattr(median, field), marker=marker, markersize=4, label=name)
         axes.set(title=title, xlabel="max_runs")
         axes.set_xticks(BUDGETS, [f"{each:,}" for each in BUDGETS])
         ticks = 0.001, 0.003, 0.01, 0.03, 0.1, 0.3
@@ -92,25 +99,31 @@ def draw(names: list[str], errors: np.ndarray, widths: np.ndarray) -> None:
 
 
 def ladder_table() -> Table:
-    tasks = [(name, seed) for name in RUNGS for seed in range(SEEDS)]
-    ladders, rows = iter(in_parallel(ladder, tasks)), []
-    for name, rungs in RUNGS.items():
-        found = np.array(list(islice(ladders, SEEDS)))
-        medians, held = np.median(found, axis=0), found[..., 2].mean(axis=0)
-        for budget, (error, widest, _, runs, _), share, growth in zip(
-            rungs, medians, held, growths(medians[:, 1]), strict=True
+    rows = []
+    for name, tries in over_seeds(ladder, RUNGS, SEEDS).items():
+        median = Outcome(*np.median(tries, axis=0).T)
+        held = Outcome(*np.mean(tries, axis=0).T).held
+        for budget, error, widest, runs, share, growth in zip(
+            RUNGS[name],
+            median.error,
+            median.widest,
+            median.runs,
+            held,
+            growths(median.widest),
+            strict=True,
         ):
             figures = [f"{error:.4f}", f"{widest:.4f}", f"{growth:.2f}", f"{share:.0%}"]
             met = growth <= GROWTH and share >= COVERAGE
-            rows.append([name, f"{budget:,}", f"{runs:,.0f}", *figures, verdict(met)])
+            rows.append([name, f"{budget:,}", len(tries), f"{runs:,.0f}", *figures, verdict(met)])
     method = (
         "A ladder of budgets, on both sides of thresholds at which the method changes, at "
-        f"`tol={UNMET_TOL:g}`. Medians over {SEEDS} seeds. The staircase's figures are of Q "
+        f"`tol={UNMET_TOL:g}`. Medians over the seeds. The staircase's figures are of Q "
         "and K, and the others of Pf, relative to it."
     )
     header = [
         "Model",
         "`max_runs`",
+        "Seeds",
         "Runs spent",
         "Worst error",
         "Widest ±",

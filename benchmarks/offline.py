@@ -2,7 +2,6 @@
 
 import io
 import tempfile
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 from typer.testing import CliRunner
 
 import tailsens as ts
-from benchmarks.harness import Section, Table, in_parallel, verdict
+from benchmarks.harness import Section, Table, over_seeds, verdict
 from benchmarks.rough_models import LIMIT_STATES, four_branches
 from tailsens._cli.commands import app
 
@@ -31,21 +30,26 @@ below = 0
 
 
 def run(quick):
-    seeds = range(1 if quick else 5)
-    ways = {"Online": online} | {f"Offline, {n} a round": partial(offline, n) for n in BATCHES}
-    found = {name: np.array(in_parallel(way, seeds)).T for name, way in ways.items()}
+    found = over_seeds(outcome, [None, *BATCHES], 1 if quick else 10)
+    online_runs = np.mean([runs for runs, *_ in found[None]])
     rows = []
-    for name, (runs, pf, converged) in found.items():
-        ratio, errors = runs.mean() / found["Online"][0].mean(), np.abs(pf / PF - 1)
+    for batch, tries in found.items():
+        runs, pf, converged = np.array(tries).T
+        name = f"Offline, {batch} a round" if batch else "Online"
+        ratio, errors = runs.mean() / online_runs, np.abs(pf / PF - 1)
         figures = [f"{runs.mean():.0f}", f"{runs.max():.0f}", f"{ratio:.2f}", f"{errors.max():.1%}"]
-        rows.append([name, *figures, f"{converged.sum():.0f}", verdict(ratio <= 1.5)])
+        rows.append([name, len(tries), *figures, f"{converged.sum():.0f}", verdict(ratio <= 1.5)])
     method = (
-        f"The four-branch system, whose Pf is {PF:.2e}, to `tol={TOL}` on {len(seeds)} seeds. "
+        f"The four-branch system, whose Pf is {PF:.2e}, to `tol={TOL}`. "
         'Online is `method="surrogate"`. Offline is `tailsens sample`, then `sample --done` until '
         "it gives no rows, and then `tailsens data`."
     )
-    header = ["", "Mean runs", "Most runs", "Over online", "Largest error of Pf", "Converged"]
-    return Section("Runs made elsewhere", [Table(method, [*header, "Verdict"], rows)])
+    header = ["", "Seeds", "Mean runs", "Most runs", "Over online", "Largest error of Pf"]
+    return Section("Runs made elsewhere", [Table(method, [*header, "Converged", "Verdict"], rows)])
+
+
+def outcome(batch, seed):
+    return offline(batch, seed) if batch else online(seed)
 
 
 def online(seed):

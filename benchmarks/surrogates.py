@@ -1,11 +1,12 @@
 """What a few hundred runs give by way of a surrogate, and whether its intervals can be believed.
 
-It takes about an hour of one core. BENCHMARK_SEEDS=5 shortens it.
+It takes about 45 minutes of one core. `harness.over_seeds` says how to shorten or resume it.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -14,12 +15,13 @@ from scipy import stats
 import tailsens as ts
 from benchmarks import known_answers as known
 from benchmarks.budgets import COVERAGE, fitting_once
-from benchmarks.harness import Section, Table, in_parallel, seeds_for, verdict
+from benchmarks.harness import Section, Table, over_seeds, verdict
 from tailsens._records.catalogue.analyses import ABOVE_TOL
 from tests import cases
-from tests.reference import FAILURE_INDICES, QUANTILE_INDICES
+from tests.reference import QUANTILE_INDICES
 
 BUDGETS = 50, 100, 200
+SEEDS, STRUCTURE_SEEDS = 30, 10
 
 
 @dataclass(frozen=True)
@@ -36,14 +38,17 @@ class Outcome:
     errors: dict
     held: dict
     widest: float
+    median_width: float
     converged: bool
     flagged: bool
     runs: int
 
 
-def over_budgets(task: tuple[Problem, tuple[int, ...], int]) -> list[Outcome]:
+def over_budgets(case: tuple[str, tuple[int, ...]], seed: int) -> list[Outcome]:
     """A study that has ended before its budget ends at the same place with a larger one."""
-    (problem, budgets, seed), found = task, []
+    name, budgets = case
+    problem = PROBLEMS[name]
+    found: list[Outcome] = []
     with fitting_once():
         for before, budget in pairwise((0, *budgets)):
             if found and found[-1].runs < before:
@@ -60,10 +65,12 @@ def judged(result: ts.Result, truth: dict) -> Outcome:
     rows = {key: found[key] for key in truth if key in found}
     units = {key: truth[key] if key == "pf" else 1 for key in rows}
     faults = {each.code for each in result._record.diagnostics if each.severity == "doubt"}
+    half_widths = [(row.high - row.low) / 2 / units[key] for key, row in rows.items()]
     return Outcome(
         {key: abs(row.value - truth[key]) / units[key] for key, row in rows.items()},
         {key: row.low - 1e-9 <= truth[key] <= row.high + 1e-9 for key, row in rows.items()},
-        max((row.high - row.low) / 2 / units[key] for key, row in rows.items()),
+        max(half_widths),
+        float(np.median(half_widths)),
         result.converged,
         bool(faults - {ABOVE_TOL.code}),
         result.runs,
@@ -85,25 +92,37 @@ def structure(name: str, model: Callable, inputs: dict) -> Problem:
     return Problem(name, analysis, partial(by_key, reference, "QK", ("first", "total")))
 
 
-def bar_failure() -> Problem:
-    """Given its section, the bar's margin is normal, so Pf follows from quadrature."""
-    inputs, (z_values, masses) = cases.bar_inputs(), known.nodes(stats.norm(), 100)
-    F1, F2, fy, t, b = inputs.values()
-    areas = (
-        np.outer(*(distribution.mean + distribution.std * z_values for distribution in (t, b)))
-        / 1000
-    )
-    spreads = np.sqrt((fy.std * areas) ** 2 + F1.std**2 + F2.std**2)
-    pf = masses @ stats.norm.cdf((F1.mean + F2.mean - fy.mean * areas) / spreads) @ masses
-    truth = by_key(FAILURE_INDICES["bar mu_P=-75.64"], "C", ("total",)) | {"pf": pf}
-    analysis = partial(ts.analyze_failure, cases.bar_margin, inputs, measures="C")
-    return Problem("bar failure", analysis, truth.copy)
+@cache
+def bar_failure_truth() -> dict:
+    """By quadrature. The margin is linear in each input, so its chance of failure p given the
+    others is normal, and that input's total C is the mean of p(1 − p) over Pf(1 − Pf)."""
+    inputs = cases.bar_inputs()
+    fine, coarse = np.linspace(-8, 8, 301), np.linspace(-7, 7, 29)
+    truth = {}
+    for name, free in inputs.items():
+        others = [each for each in inputs if each != name]
+        z_values = np.ix_(fine, coarse, coarse, coarse)  # the first of the others is a load
+        masses = math.prod(map(stats.norm.pdf, z_values))
+        held = {
+            k: inputs[k].mean + inputs[k].std * z for k, z in zip(others, z_values, strict=True)
+        }
+        centre, shifted = (
+            cases.bar_margin(**held, **{name: x}) for x in (free.mean, free.mean + free.std)
+        )
+        p = stats.norm.cdf(-centre / np.abs(shifted - centre))
+        truth["pf"] = pf = np.average(p, weights=masses)
+        truth["C", "total", name] = np.average(p * (1 - p), weights=masses) / (pf * (1 - pf))
+    return truth
 
 
 BAR = structure("bar resistance", cases.bar_resistance, cases.BAR_RESISTANCE_INPUTS)
 COLUMN = structure("column L=3820", cases.column, cases.column_inputs())
 BEAM = structure("beam S235 slenderness=1.0", cases.beam, cases.beam_inputs(1.0))
-BAR_FAILURE = bar_failure()
+BAR_FAILURE = Problem(
+    "bar failure",
+    partial(ts.analyze_failure, cases.bar_margin, cases.bar_inputs(), measures="C"),
+    bar_failure_truth,
+)
 # The runs, and the largest error that any seed may have with them.
 STRUCTURES = [(BAR, 100, 0.01), (COLUMN, 100, 0.01), (COLUMN, 200, 0.005), (BEAM, 200, 0.03)]
 STRUCTURES += [(BAR_FAILURE, 200, 0.02)]
@@ -230,18 +249,32 @@ UNLIKE = [
 ]
 
 
-PROBLEMS = [BAR, COLUMN, BEAM, BAR_FAILURE, *UNLIKE]
+PROBLEMS = {each.name: each for each in (BAR, COLUMN, BEAM, BAR_FAILURE, *UNLIKE)}
 Outcomes = dict[tuple[str, int], list[Outcome]]
 """Of each seed, by the problem's name and the budget."""
 
+# The smooth models' `median_width` in tailsens 0.2.0 at each of BUDGETS, over the first five seeds.
+RELEASED_WIDTHS = {
+    "bar resistance": (0.000478, 0.000478, 0.000478),
+    "beam S235 slenderness=1.0": (0.00695, 0.00566, 0.00317),
+    "bar failure": (0.00293, 0.00293, 0.00293),
+    "skewed": (0.00547, 0.00138, 0.00116),
+    "non-monotone: Ishigami": (0.376, 0.00282, 0.00192),
+    "oscillating": (0.0371, 0.00491, 0.00273),
+    "correlated inputs": (0.00116, 0.00114, 0.00114),
+    "wide: 15 inputs, additive": (0.0185, 0.00761, 0.000551),
+    "wide: 20 inputs, a ridge": (0.0849, 0.00195, 0.0014),
+    "an idle input": (0.00765, 0.0012, 0.0012),
+}
 
-def outcomes(problems: list[Problem], budgets: tuple[int, ...], seeds: int) -> Outcomes:
-    tasks = [(problem, budgets, seed) for problem in problems for seed in range(seeds)]
-    found: Outcomes = {}
-    for (problem, *_), ladder in zip(tasks, in_parallel(over_budgets, tasks), strict=True):
-        for budget, outcome in zip(budgets, ladder, strict=True):
-            found.setdefault((problem.name, budget), []).append(outcome)
-    return found
+
+def outcomes(names: Iterable[str], budgets: tuple[int, ...], seeds: int) -> Outcomes:
+    ladders = over_seeds(over_budgets, [(name, budgets) for name in names], seeds)
+    return {
+        (name, budget): [ladder[k] for ladder in tries]
+        for (name, _), tries in ladders.items()
+        for k, budget in enumerate(budgets)
+    }
 
 
 def share_held(tries: list[Outcome]) -> float:
@@ -251,14 +284,14 @@ def share_held(tries: list[Outcome]) -> float:
 def structures_table(found: Outcomes) -> Table:
     rows = []
     for problem, runs, target in STRUCTURES:
-        if tries := found.get((problem.name, runs), [])[:10]:
+        if tries := found.get((problem.name, runs), [])[:STRUCTURE_SEEDS]:
             errors = [max(each.errors.values()) for each in tries]
             figures = [target, f"{np.median(errors):.4f}", f"{max(errors):.4f}"]
             rows.append([problem.name, runs, len(tries), *figures, verdict(max(errors) <= target)])
     method = (
         "The papers' structures: the largest error of any first-order or total Q or K, and for the "
-        "bar's failure of any total C or, relative to it, of Pf. The indices' references are good "
-        "to 0.002."
+        "bar's failure of any total C or, relative to it, of Pf. The references of Q and K are "
+        "good to 0.002, and the others are exact."
     )
     header = ["Case", "`max_runs`", "Seeds", "Target", "Median seed", "Worst seed", "Verdict"]
     return Table(method, header, rows)
@@ -291,6 +324,28 @@ def coverage_table(found: Outcomes) -> Table:
     return Table(method, [*header, "Flagged", "Verdict"], rows)
 
 
+def width_table(found: Outcomes) -> Table:
+    rows = []
+    ratios = []
+    for name, released in RELEASED_WIDTHS.items():
+        widths = [np.median([each.median_width for each in found[name, runs]]) for runs in BUDGETS]
+        ratios.append(np.divide(widths, released))
+        cells = [f"{now:.4f} ({then:.4f})" for now, then in zip(widths, released, strict=True)]
+        rows.append([name, *cells, ""])
+    medians = np.median(ratios, axis=0)
+    cells = [f"{each:.2f}" for each in medians]
+    rows.append(["The median ratio to 0.2.0", *cells, verdict(medians.max() <= 1)])
+    method = (
+        "The median half-width of a study's intervals on the smooth models, as a median over the "
+        "same seeds. In brackets is that of tailsens 0.2.0, over the first five of them."
+    )
+    return Table(method, ["Model", *(f"{runs} runs" for runs in BUDGETS), "Verdict"], rows)
+
+
 def run(quick: bool) -> Section:
-    found = outcomes([BAR], (100,), 1) if quick else outcomes(PROBLEMS, BUDGETS, seeds_for(30))
-    return Section("Surrogates", [structures_table(found), coverage_table(found)])
+    if quick:
+        found = outcomes([BAR.name], (100,), 1)
+        return Section("Surrogates", [structures_table(found), coverage_table(found)])
+    found = outcomes(PROBLEMS, BUDGETS, SEEDS)
+    tables = [structures_table(found), coverage_table(found), width_table(found)]
+    return Section("Surrogates", tables)
