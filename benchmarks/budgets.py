@@ -152,7 +152,7 @@ def peer_table(found: dict[str, list[Outcome]], theirs: dict[str, list[tuple]]) 
         "bounds at ±2σ give a Pf to ±10%. Its error includes that of the subset simulation which "
         "it runs on the kriging. Runs are medians over the seeds. It was stopped after "
         f"{PEER_MINUTES} minutes of processor time, or at {PEER_RUNS['truss']} runs of the truss "
-        f"or {PEER_RUNS['Rastrigin']} of Rastrigin's function, and then counts with its runs so far."
+        f"or {PEER_RUNS['Rastrigin']} of Rastrigin, and then counts with its runs so far."
     )
     header = ["Limit state", "Our runs", "Its runs", "Needs fewer", "Our Pf within 10%"]
     header += ["Its Pf within 10%", "Its median error (worst)", "Stopped", "Verdict"]

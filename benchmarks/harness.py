@@ -19,7 +19,7 @@ Case = TypeVar("Case")
 Value = TypeVar("Value")
 
 MISSED = "**missed**"
-FIRST_SEED = 1000  # of `over_seeds`. Tune on lower ones, so that these stay a fair test.
+FIRST_SEED = 2000  # of `over_seeds`. Tune on lower ones, so that these stay a fair test.
 
 
 @dataclass(frozen=True)

@@ -253,7 +253,7 @@ PROBLEMS = {each.name: each for each in (BAR, COLUMN, BEAM, BAR_FAILURE, *UNLIKE
 Outcomes = dict[tuple[str, int], list[Outcome]]
 """Of each seed, by the problem's name and the budget."""
 
-# The smooth models' `median_width` in tailsens 0.2.0 at each of BUDGETS, over the first five seeds.
+# The smooth models' `median_width` in tailsens 0.2.0 at each of BUDGETS, over five seeds.
 RELEASED_WIDTHS = {
     "bar resistance": (0.000478, 0.000478, 0.000478),
     "beam S235 slenderness=1.0": (0.00695, 0.00566, 0.00317),
@@ -337,7 +337,7 @@ def width_table(found: Outcomes) -> Table:
     rows.append(["The median ratio to 0.2.0", *cells, verdict(medians.max() <= 1)])
     method = (
         "The median half-width of a study's intervals on the smooth models, as a median over the "
-        "same seeds. In brackets is that of tailsens 0.2.0, over the first five of them."
+        "same seeds. In brackets is that of tailsens 0.2.0, over five other seeds."
     )
     return Table(method, ["Model", *(f"{runs} runs" for runs in BUDGETS), "Verdict"], rows)
 

@@ -7,8 +7,8 @@ resumed, or that is given more runs, or whose runs are made elsewhere, goes the 
 The next run is the candidate whose merit, times its distance from every other run, is greatest.
 With the surrogate's standard error σ and its margin μ, the merit near a limit state is
 (1 + μ²/2σ²)⁻², which is large where the sign is uncertain, like a small U = |μ|/σ in AK-MCS.
-A share of those runs goes to near misses, with σ taken several times larger: between the runs the
-surrogate may be far more wrong than their residuals say, and so hide an island of failure.
+Later on, a share of those runs goes to near misses, with σ taken several times larger: between the
+runs the surrogate may be far more wrong than their residuals say, and hide an island of failure.
 Elsewhere it is √(σ + the median σ), where σ takes in the surrogate's roughness too: the nearest
 run's residual says nothing of a jump between the two.
 
@@ -206,13 +206,14 @@ def _zones(metamodel: Metamodel) -> Iterator[tuple[Floats, Floats, float]]:
     disputes = [
         1.0 if each.margins is None else _disputed(each.margins) for each in metamodel.tails
     ]
-    near_misses = iter(metamodel.near_misses)
     for tail, dispute in zip(metamodel.tails, disputes, strict=True):
         share = in_tails * dispute / sum(disputes)
         if tail.margins is None:
             yield by_error(tail.values, share)
+        elif metamodel.runs < tuning.NEAR_MISSES_FROM:
+            yield tail.values, _nearness(tail, 1), share
         else:
-            wider = next(near_misses)
+            wider = metamodel.near_misses[tail]
             yield tail.values, _nearness(tail, 1), share * (1 - tuning.NEAR_MISS_SHARE)
             yield wider.values, _nearness(wider, tuning.NEAR_MISS), share * tuning.NEAR_MISS_SHARE
 

@@ -162,7 +162,10 @@ class Emulator:
 
     @cached_property
     def _error_field(self) -> ErrorField:
-        misfit = np.copysign(np.maximum(np.abs(self.residuals), self.least_misfit), self.residuals)
+        sizes = np.maximum(np.abs(self.residuals), self.least_misfit)
+        if len(sizes) < fewest_to_validate(len(self.values), self.is_for_sign):
+            sizes = np.maximum(sizes, sizes.mean())  # so few can't show where the error is
+        misfit = np.copysign(sizes, self.residuals)
         if self.noise:  # which the surrogate has already
             share = tuning.LEAST_MISFIT * min(tuning.AVERAGING_FROM / len(misfit), 1) ** (1 / 3)
             kept = np.abs(misfit) * share
@@ -176,6 +179,11 @@ class Emulator:
             left = np.abs(self.scale(self.outputs) - self.smooth(self.values))
             least = np.clip(left / (np.abs(self.residuals) + 1e-300), tuning.LEAST_GROWTH, 1)
         return fit_error_field(self.placed(self.values), misfit, least, bits)
+
+
+def fewest_to_validate(inputs: int, is_for_sign: bool) -> int:
+    """The number of runs below which cross-validation itself is mostly noise."""
+    return (tuning.RUNS_TO_TRUST_PF if is_for_sign else tuning.RUNS_TO_TRUST) * (inputs + 2)
 
 
 def fit_emulator(

@@ -114,9 +114,15 @@ class Metamodel:
         return quantiles + self._limit_states(tuning.PESSIMISM)
 
     @cached_property
-    def near_misses(self) -> list[Tail]:
-        """The limit states again, with what only a gross error of the surrogate would add."""
-        return self._limit_states(tuning.NEAR_MISS * tuning.PESSIMISM)
+    def near_misses(self) -> dict[Tail, Tail]:
+        """For each limit state, the same with what only a gross error of the fit would add."""
+        limit_states = [tail for tail in self.tails if tail.margins is not None]
+        wider = self._limit_states(tuning.NEAR_MISS * tuning.PESSIMISM)
+        return dict(zip(limit_states, wider, strict=True))
+
+    @property
+    def runs(self) -> int:
+        return max(len(each.outputs) + each.lost.shape[1] for each in self.emulators.values())
 
     @property
     def depth(self) -> float:
@@ -279,8 +285,7 @@ class Metamodel:
         return self.stream(f"start {purpose}").standard_normal(shape)
 
     def stream(self, purpose: str) -> np.random.Generator:
-        runs = max(len(each.outputs) + each.lost.shape[1] for each in self.emulators.values())
-        return seeds.stream(self.setting.seed, f"metamodel {purpose}", runs)
+        return seeds.stream(self.setting.seed, f"metamodel {purpose}", self.runs)
 
 
 class _Predictions(Mapping[str, Floats]):

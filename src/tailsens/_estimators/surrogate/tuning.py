@@ -42,6 +42,7 @@ POPULATION = 1024  # points that sample each region; their count then gives a Pf
 RAREST = 1e-12  # a limit state that is further out counts as not found
 PESSIMISM = 2.0  # standard errors taken off a margin, as in AK-MCS's U criterion
 
+NEAR_MISSES_FROM = 100  # runs; with fewer, the limit state itself needs them all
 NEAR_MISS = 4.0  # times the standard error: as much as MOST_GROWTH lets an error grow in a gap
 NEAR_MISS_SHARE = 1 / 3  # of the runs at a limit state; twice as many gained nothing more
 

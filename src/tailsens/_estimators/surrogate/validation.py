@@ -19,7 +19,7 @@ import scipy
 from tailsens._core.arrays import Bools, Floats
 from tailsens._core.errors import ModelError
 from tailsens._estimators.surrogate import tuning
-from tailsens._estimators.surrogate.emulator import Emulator
+from tailsens._estimators.surrogate.emulator import Emulator, fewest_to_validate
 from tailsens._estimators.surrogate.metamodel import FURTHER, Metamodel, Setting, Tail
 from tailsens._records.catalogue import surrogates as catalogue
 from tailsens._records.diagnostics import Diagnostic
@@ -57,9 +57,7 @@ def judge(metamodel: Metamodel) -> Iterator[Diagnostic]:
 
 
 def fewest_to_trust(setting: Setting) -> int:
-    """The number of runs below which cross-validation itself is mostly noise."""
-    each = tuning.RUNS_TO_TRUST_PF if setting.goal.failure else tuning.RUNS_TO_TRUST
-    return each * (setting.space.dimension + 2)
+    return fewest_to_validate(setting.space.dimension, setting.goal.failure is not None)
 
 
 def _judge_fit(metamodel: Metamodel, name: str, emulator: Emulator) -> Iterator[Diagnostic]:
