@@ -30,32 +30,35 @@ below = 0
 
 
 def run(quick):
-    found = over_seeds(outcome, [None, *BATCHES], 1 if quick else 10)
-    online_runs = np.mean([runs for runs, *_ in found[None]])
+    ways = [("online", 1), *((way, batch) for batch in BATCHES for way in ("online", "offline"))]
+    found = over_seeds(outcome, ways, 1 if quick else 10)
+    one_worker = np.mean([runs for runs, *_ in found["online", 1]])
     rows = []
-    for batch, tries in found.items():
+    for (way, batch), tries in found.items():
         runs, pf, converged = np.array(tries).T
-        name = f"Offline, {batch} a round" if batch else "Online"
-        ratio, errors = runs.mean() / online_runs, np.abs(pf / PF - 1)
+        name = f"Online, `workers={batch}`" if way == "online" else f"Offline, {batch} a round"
+        ratio, errors = runs.mean() / one_worker, np.abs(pf / PF - 1)
         figures = [f"{runs.mean():.0f}", f"{runs.max():.0f}", f"{ratio:.2f}", f"{errors.max():.1%}"]
-        rows.append([name, len(tries), *figures, f"{converged.sum():.0f}", verdict(ratio <= 1.5)])
+        met = "" if way == "online" else verdict(ratio <= 1.5)
+        rows.append([name, len(tries), *figures, f"{converged.sum():.0f}", met])
     method = (
         f"The four-branch system, whose Pf is {PF:.2e}, to `tol={TOL}`. "
-        'Online is `method="surrogate"`. Offline is `tailsens sample`, then `sample --done` until '
-        "it gives no rows, and then `tailsens data`."
+        'Online is `method="surrogate"`, whose batches are multiples of `workers`. Offline is '
+        "`tailsens sample`, then `sample --done` until it gives no rows, and then `tailsens data`."
     )
-    header = ["", "Seeds", "Mean runs", "Most runs", "Over online", "Largest error of Pf"]
+    header = ["", "Seeds", "Mean runs", "Most runs", "Over one worker", "Largest error of Pf"]
     return Section("Runs made elsewhere", [Table(method, [*header, "Converged", "Verdict"], rows)])
 
 
-def outcome(batch, seed):
-    return offline(batch, seed) if batch else online(seed)
+def outcome(case, seed):
+    way, batch = case
+    return (online if way == "online" else offline)(batch, seed)
 
 
-def online(seed):
+def online(workers, seed):
     inputs = dict.fromkeys("ab", ts.Normal(0, 1))
     settings = {"measures": (), "tol": TOL, "max_runs": BUDGET, "method": "surrogate", "rng": seed}
-    result = ts.analyze_failure(four_branches, inputs, **settings)
+    result = ts.analyze_failure(four_branches, inputs, workers=workers, **settings)
     return result.runs, _pf(result), result.converged
 
 

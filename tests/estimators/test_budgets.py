@@ -341,7 +341,7 @@ def test_an_interrupted_study_carries_its_result_so_far():
 
 
 def test_runs_made_elsewhere_are_chosen_nearly_as_well():
-    online = failure(rough.four_branches, max_runs=150).runs
+    online = failure(rough.four_branches, max_runs=150, workers=16).runs  # in batches as large
     done = dict(zip("ab", np.random.default_rng(1).normal(size=(2, 24)), strict=True))
     while len(done["a"]) <= 1.5 * online:
         result = failure(planning(read_table(done, rough.four_branches(**done)), 16))
