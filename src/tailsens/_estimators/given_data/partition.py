@@ -81,7 +81,7 @@ class Partition:
         return np.union1d(_spaced(np.append(edges[clear], len(self.order))), self.jumps)
 
 
-def _nearest(breaks: Ints, places: Floats) -> Ints:
+def _nearest(breaks: Ints, places: Floats | Ints) -> Ints:
     after = np.ceil(places).astype(int)
     if len(breaks) <= breaks[-1]:  # without ties every place is a break
         after = np.searchsorted(breaks, after)

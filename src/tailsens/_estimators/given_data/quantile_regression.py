@@ -138,9 +138,11 @@ def plan_quantiles(
             for basis, count in options
         ]
         winners = np.argmin(losses, axis=0)
-        for k in np.unique(winners):
-            choice = group[winners == k], *options[k]
-            best.append((x.cut_at(_unfitted_ends(smoother(x, *choice), trial, levels)), *choice))
+        for k in np.unique(winners).tolist():
+            basis, count = options[k]
+            chosen = group[winners == k]
+            ends = _unfitted_ends(smoother(x, chosen, basis, count), trial, levels)
+            best.append((x.cut_at(ends), chosen, basis, count))
     return [
         replace(blank, smoothers=tuple(smoother(*each, factor=factor) for each in best))
         for factor in (2, 1)
