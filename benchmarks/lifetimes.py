@@ -124,4 +124,4 @@ def budget_table(seeds: int) -> Table:
 def run(quick: bool) -> Section:
     if quick:
         return Section("Lifetimes", [coverage_table(["no ageing"], 4), budget_table(1)])
-    return Section("Lifetimes", [coverage_table(list(CASES), 50), budget_table(10)])
+    return Section("Lifetimes", [coverage_table(list(CASES), 50), budget_table(20)])
