@@ -35,7 +35,6 @@ class Switch(NamedTuple):
 
     off: tuple[Any, str, Any]
     names: Sequence[str]
-    most_seeds: int = SEEDS
     max_runs: int | None = MAX_RUNS
     kind: Kind = "function"
 
@@ -106,9 +105,7 @@ SWITCHES = {
         max_runs=None,
         kind="formula",
     ),
-    "restarts after outsize weights": Switch(
-        (tuning, "MAX_RESTARTS", 0), ["3 out of 8"], most_seeds=2
-    ),
+    "restarts after outsize weights": Switch((tuning, "MAX_RESTARTS", 0), [SIX, "3 out of 8"]),
 }
 
 
@@ -162,11 +159,10 @@ def _outcomes(trial: Trial, seeds: int) -> Outcomes:
     return Outcomes(*counts, runs / seeds)
 
 
-def mechanisms_table(switches: Sequence[str], most_seeds: int) -> Table:
+def mechanisms_table(switches: Sequence[str], seeds: int) -> Table:
     rows = []
     for switch in switches:
-        _, names, seeds, max_runs, kind = SWITCHES[switch]
-        seeds = min(seeds, most_seeds)
+        _, names, max_runs, kind = SWITCHES[switch]
         trials = [Trial(name, kind, max_runs=max_runs) for name in names]
         pairs = [[_outcomes(t._replace(switch=s), seeds) for s in (None, switch)] for t in trials]
         gains = verdict(any(on.beats(off) for on, off in pairs))

@@ -141,7 +141,7 @@ def _denoised(mean: Floats, variance: float) -> Floats:
 
 
 def _broadened(component: Gaussian) -> Gaussian:
-    # Without such twins, a parallel mode of 6 inputs takes 1.15 times the runs.
+    # Without such twins, a parallel mode of 6 inputs takes 1.6 times the runs.
     scale = max(component.scale, 1.0)
     return replace(
         component,

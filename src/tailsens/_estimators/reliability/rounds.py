@@ -145,7 +145,8 @@ class _Stage:
 
     def _restarted(self, analysis: RegionAnalysis) -> bool:
         """A draw of great weight shows a part that was missed, so the search goes on from there."""
-        # Without restarts, a 3-out-of-8 system takes 1.5 times the runs.
+        # Without restarts, a hidden mode of 6 inputs takes 1.8 times the runs where they occur,
+        # which is once in six. A 3-out-of-8 system gains nothing.
         if (
             analysis.pf_sampler is None
             or (outlier := analysis.pf_sampler.outlier) is None

@@ -282,6 +282,7 @@ class Search:
 
     def _fit_to_plain_hits(self, audit: Audit) -> None:
         """Enough hits show the shape of a thin part, without any chain."""
+        # Without it, of 12 thin slabs in a formula 3 are lost and 8 are not converged.
         fit = fit_gaussian(audit.hits, audit.hits.shape[1])
         # So few points make the fit too narrow, in every direction.
         wider = replace(fit, scale=max(fit.scale, 1.0), stretches=2 * fit.stretches)
