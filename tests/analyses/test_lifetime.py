@@ -320,7 +320,8 @@ def test_a_surrogate_gets_runs_in_the_early_years_too():
     inputs = {"R": NORMAL, "Q": YEARLY_NORMAL}
     result = ts.lifetime("6 - sqrt(year) + R - Q", inputs, years=16, max_runs=40, tol=0.1, rng=1)
     years = result.details["runs"].year
-    assert min((years == 1).sum(), (years == 4).sum()) >= 8
+    spans = [years.between(*ends).sum() for ends in [(1, 1), (2, 4), (5, 8)]]
+    assert min(spans) >= len(years) / 8
 
 
 def test_a_direct_budget_is_kept():

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -189,11 +190,15 @@ class _LifetimeEstimator:
     def goal(self) -> Goal:
         """One surrogate serves every year. Most failures come late, and so would most runs.
 
-        So the limit states of the first year and of the geometric middle one get runs of their own.
+        So three earlier spans get runs of their own: the first year, those up to the geometric
+        middle, and those up to half of the period. The runs are spread over each span. In a few
+        single years they would say little of the effect of time, and yet predict each other well.
         """
         period = self.question.period
-        early = dict.fromkeys([period.ahead[0], period.ahead[round(len(period.ahead) ** 0.5) - 1]])
-        variants = tuple(partial(self._in_year, year) for year in early if period.uses_year)
+        ahead = period.ahead
+        edges = sorted({0, 1, round(len(ahead) ** 0.5), len(ahead) // 2})
+        spans = [ahead[start:end] for start, end in pairwise(edges)] if period.uses_year else []
+        variants = tuple(partial(self._in_years, each) for each in spans)
         goal = Goal(
             failure=self.question.failure,
             variants=variants,
@@ -235,9 +240,11 @@ class _LifetimeEstimator:
             simulator, "today", None, self.evidence.space, self.question.period.at_present
         )
 
-    def _in_year(self, year: int, normals: Floats) -> Floats:
-        period = self.question.period
-        return period.in_years(self.evidence.space.copula.correlate(normals[:-1]), [year])
+    def _in_years(self, years: range, normals: Floats) -> Floats:
+        """The last row of `normals` picks one of these years, each as likely as the others."""
+        picks = np.minimum(special.ndtr(normals[-1]) * len(years), len(years) - 1).astype(int)
+        of_years = self.question.period.z_values_of(years)[picks]
+        return np.vstack([self.evidence.space.copula.correlate(normals[:-1]), of_years])
 
     def _posterior_in_any_year(self, simulator: Simulator) -> Callable[[Floats], Floats]:
         to_z_values = self.evidence.roughly(self._today(simulator))

@@ -55,11 +55,15 @@ class Period:
     def ahead(self) -> range:
         return range(self.survived + 1, self.years + 1)
 
+    def z_values_of(self, years: Sequence[int] | Ints) -> Floats:
+        """Those that the year's input turns into these years."""
+        return special.ndtri((np.array(years) - 0.5) / self.years)
+
     def in_years(self, z_values: Floats, years: Sequence[int] | Ints) -> Floats:
         """The model's z-values for these (d, n) in the first of the years, then in the next, …"""
         points = np.empty((self.dimension + self.uses_year, len(years), z_values.shape[1]))
         points[: self.dimension] = z_values[:, None]
-        points[self.dimension :] = special.ndtri((np.array(years)[:, None] - 0.5) / self.years)
+        points[self.dimension :] = self.z_values_of(years)[:, None]
         return points.reshape(len(points), -1)
 
     @property
