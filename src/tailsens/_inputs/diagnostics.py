@@ -22,9 +22,7 @@ _NOTABLE_MOVE = 0.05  # of a fractile's distance from the median; a smaller move
 # less, so a small coefficient of variation is only a notice.
 _LEAST_USUAL_COV = 0.02
 _ENOUGH_TESTS = 30  # from so many on, the tests' scatter is taken at its word
-_LARGEST_USUAL_COV = (
-    0.5  # a larger std is unlikely to have been meant as a coefficient of variation
-)
+_LARGEST_USUAL_COV = 0.5  # a larger std is unlikely to be a coefficient of variation
 _LEAST_PERCENTAGE = 2.5  # even a fatigue life has a smaller coefficient of variation
 # The skewed families describe strengths and loads, which scatter by more than this. A normal input
 # may be a machined dimension, so no scatter is too small for it.
