@@ -126,7 +126,8 @@ def run(quick):
     seeds = 4 if quick else SEEDS
     method = (
         f"Over {seeds} seeds, against closed forms and quadrature: the share of 95% intervals that "
-        "hold the truth, the median of the widest half-width and of the runs, and the most trials."
+        "hold the truth, the median of the widest half-width and of the runs, and the most trials. "
+        "For the failure of a formula, most runs are the search for hidden modes."
     )
     header = ["Question", "Hold", "Widest", "Runs", "Trials", "Target", "Verdict"]
     return Section("Decisions", [Table(method, header, [row(name, seeds) for name in CASES])])
