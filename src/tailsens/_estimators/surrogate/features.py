@@ -230,7 +230,7 @@ def _folded(trial: _Trial) -> _Trial:
         offers = [*(_with_kink(trial, plane) for plane in _kinks(trial)), *_with_ridge(trial)]
         prices = [np.exp(4 * each.folds[-1].parameters / runs) for each in offers]
         errors = np.multiply([each.error for each in offers], prices)
-        if errors.min() > tuning.FOLD_MUST_LEAVE * trial.error:
+        if errors.min(initial=np.inf) > tuning.FOLD_MUST_LEAVE * trial.error:
             break
         trial = offers[errors.argmin()]
     return trial
