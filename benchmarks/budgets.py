@@ -21,7 +21,7 @@ from tests.reference import QUANTILE_INDICES, ROUGH_MODELS
 
 COVERAGE, PF_TOL = 0.9, 0.1
 # The peer is stopped at so many runs, or else after so much processor time.
-PEER_RUNS, PEER_MINUTES = {"truss": 80, "Rastrigin": 450}, 4
+PEER_RUNS, PEER_MINUTES = {"truss": 80, "Rastrigin": 390}, 7
 ASKED_RUNS = {
     "four branches": 55,
     "oscillator": 40,

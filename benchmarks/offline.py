@@ -39,7 +39,8 @@ def run(quick):
         name = f"Online, `workers={batch}`" if way == "online" else f"Offline, {batch} a round"
         ratio, errors = runs.mean() / one_worker, np.abs(pf / PF - 1)
         figures = [f"{runs.mean():.0f}", f"{runs.max():.0f}", f"{ratio:.2f}", f"{errors.max():.1%}"]
-        met = "" if way == "online" else verdict(ratio <= 1.5)
+        is_right = converged.all() and errors.max() <= 2 * TOL  # four standard errors
+        met = verdict(is_right and (way == "online" or ratio <= 1.5))
         rows.append([name, len(tries), *figures, f"{converged.sum():.0f}", met])
     method = (
         f"The four-branch system, whose Pf is {PF:.2e}, to `tol={TOL}`. "
