@@ -140,9 +140,9 @@ def peer_table(found: dict[str, list[Outcome]], theirs: dict[str, list[tuple]]) 
                 f"at least {np.median(runs):.0f}" if stopped.any() else f"{np.median(runs):.0f}",
                 fewer,
                 f"{sum(each.error <= PF_TOL for each in found[name])} of {len(found[name])}",
-                f"{np.sum(errors <= PF_TOL)} of {len(errors)}",
+                "" if stopped.all() else f"{np.sum(errors <= PF_TOL)} of {np.sum(~stopped)}",
                 "" if stopped.all() else f"{np.nanmedian(errors):.0%} ({np.nanmax(errors):.0%})",
-                stopped.sum(),
+                f"{stopped.sum()} of {len(stopped)}",
                 verdict(fewer == "tailsens"),
             ]
         )
@@ -155,7 +155,7 @@ def peer_table(found: dict[str, list[Outcome]], theirs: dict[str, list[tuple]]) 
         f"or {PEER_RUNS['Rastrigin']} of Rastrigin, and then counts with its runs so far."
     )
     header = ["Limit state", "Our runs", "Its runs", "Needs fewer", "Our Pf within 10%"]
-    header += ["Its Pf within 10%", "Its median error (worst)", "Stopped", "Verdict"]
+    header += ["Its Pf within 10%", "Its median error (worst)", "Its seeds stopped", "Verdict"]
     return Table(method, header, rows)
 
 

@@ -1,6 +1,6 @@
 """What a few hundred runs give by way of a surrogate, and whether its intervals can be believed.
 
-It takes about 45 minutes of one core. `harness.over_seeds` says how to shorten or resume it.
+It takes about 50 minutes of one core. `harness.over_seeds` says how to shorten or resume it.
 """
 
 import math

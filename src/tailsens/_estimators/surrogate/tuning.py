@@ -42,6 +42,7 @@ POPULATION = 1024  # points that sample each region; their count then gives a Pf
 RAREST = 1e-12  # a limit state that is further out counts as not found
 PESSIMISM = 2.0  # standard errors taken off a margin, as in AK-MCS's U criterion
 
+# Without near misses, Rastrigin's Pf is off by 1.1% at 347 runs, and with them by 0.7%.
 NEAR_MISSES_FROM = 100  # runs; with fewer, the limit state itself needs them all
 NEAR_MISS = 4.0  # times the standard error: as much as MOST_GROWTH lets an error grow in a gap
 NEAR_MISS_SHARE = 1 / 3  # of the runs at a limit state; twice as many gained nothing more
@@ -56,7 +57,7 @@ LIMIT_STATE_POWER = 0.5  # of the residuals: large ones are mostly remote, and c
 MUST_LEAVE = 0.87  # of the error, for a regression to be worth its time in every prediction
 
 # ── Features
-# Without kinks, the column's Q and K are off by 0.027 at 100 runs, and with them by 0.002.
+# Without kinks, the column's Q and K are off by 0.016 at 100 runs, and with them by 0.004.
 MARGIN = 20.0  # how many times smaller or larger than any run a value may be on a log scale
 DRIFT = 2.0  # how far a spread may move before the regressions' priors no longer fit
 TRIAL_TERMS = 40  # of the expansion that judges each choice
@@ -64,6 +65,7 @@ MAX_FOLDS = 4
 LOG_MUST_LEAVE, FOLD_MUST_LEAVE = 0.9, 0.75  # of the error; a fold has more freedom to overfit
 NEW_MUST_LEAVE = 0.8  # of an earlier fit's error, for other features to be worth a second fit
 SLANTED_STARTS = 12  # of the search for a slanted kink, which has local optima
+# Without these, the column's widest interval at 100 runs is ±0.021, and with them ±0.014.
 KINK_STEPS = 3  # of a kink's offset by a process; the first gains most
 STEEP_WITHIN = 0.125  # of the runs' spread, next to a kink
 
@@ -76,7 +78,7 @@ CHAOS_FOLDS, CHAOS_FOLDS_UP_TO = 8, 400  # with more runs, choosing the terms fl
 SELECTION_RUNS = 1000  # enough to choose MAX_TERMS terms
 
 # ── Gaussian process
-# Without the turned one, the column's Q and K are off by 0.004 at 100 runs, and with it by 0.002.
+# Without the turned one, the column's Q and K are off by 0.006 at 100 runs, and with it by 0.004.
 WINDOW = 400  # runs in one local process: fitting costs the cube, and a prediction 1 µs
 LEAF = 256  # runs in a cell at most, so that its window overlaps its neighbours
 TUNING_RUNS = 300  # enough to learn the length scales from
@@ -85,7 +87,7 @@ USUAL_LOG_SCALE, ROUGH_LOG_SCALE, LOG_SCALE_SPREAD = -3.5, -0.5, 2.5  # a weak p
 NOTABLE_NOISE = 0.02  # above this, ripples may have passed for noise
 
 # ── Neural network; all tried
-# Without it, Q and K of two modes are off by 0.010 at 1,000 runs, and with it by 0.002.
+# Without it, Q and K of two modes are off by 0.012 at 1,000 runs, and with it by 0.002.
 NETWORK_FROM = 90  # runs; with fewer it seldom beats the others
 NETWORK_INPUTS = 16  # the cost grows with the square; further inputs enter as one sum
 QUICK_INPUTS = 12  # with no more, a try takes a fraction of a second
@@ -141,7 +143,7 @@ COARSEST_TOL = 0.05  # for the best surrogate, however wide its own error
 TELLING_WEIGHT = 0.1  # a direct sample with less has intervals too rough to contradict anything
 
 # ── Importance sampling of the true model, where a limit state is slow to settle
-# Without it, the Pf of a noisy limit state is known to ±36% at 1,500 runs, and with it to ±25%.
+# Without it, the Pf of a noisy limit state is known to ±47% at 1,500 runs, and with it to ±25%.
 SAMPLED_FROM = 600  # runs; before that, chosen ones teach more than a sample could correct
 SAMPLED_SHARES, POOR_FORECAST = (0.4, 0.75), 0.15  # of a batch: for a fair fit, and for a poor one
 MIXTURE_POINTS = 384  # of the population, whose chains leave it fewer independent ones than it has
