@@ -340,6 +340,16 @@ def test_an_interrupted_study_carries_its_result_so_far():
     assert_statistic(result, "pf", stats.norm.sf(3), converged=False)
 
 
+def test_runs_made_elsewhere_take_each_input_to_both_ends_once():
+    done = dict(zip("ab", np.random.default_rng(1).normal(size=(2, 10)), strict=True))
+    for _ in range(2):
+        result = failure(planning(read_table(done, 3 - done["a"]), 10))
+        new = result._record.figures["next_runs"]
+        done = {k: np.append(v, np.round(new[k], 3)) for k, v in done.items()}
+    for values in done.values():
+        assert (values == -4).sum() == (values == 4).sum() == 1
+
+
 def test_runs_made_elsewhere_are_chosen_nearly_as_well():
     online = failure(rough.four_branches, max_runs=150, workers=16).runs  # in batches as large
     done = dict(zip("ab", np.random.default_rng(1).normal(size=(2, 24)), strict=True))

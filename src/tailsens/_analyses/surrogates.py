@@ -11,7 +11,7 @@ from tailsens._analyses.problem import Problem
 from tailsens._analyses.surrogate_sampling import Rounds, SurrogateSampling
 from tailsens._core.errors import InputError, ModelError
 from tailsens._estimators.surrogate import tuning
-from tailsens._estimators.surrogate.active_learning import next_batch
+from tailsens._estimators.surrogate.active_learning import next_batch, untried_first_runs
 from tailsens._estimators.surrogate.goal import Goal
 from tailsens._estimators.surrogate.learning import Learning, Stage
 from tailsens._estimators.surrogate.metamodel import Metamodel, Setting
@@ -169,8 +169,14 @@ def _planned(metamodel: Metamodel, plan: Plan, tol: float) -> Findings:
     setting = metamodel.setting
     names = metamodel.setting.space.names
     tried = np.array([plan.tried[name] for name in names])
-    batch = next_batch(setting, metamodel, tried, plan.count)
+    fewest = _fewest_to_stop(setting, tol)
+    # Runs made elsewhere begin with a plain sample, which may never meet a remote mode of failure.
+    is_early = setting.goal.failure and plan.done < fewest
+    first = untried_first_runs(setting, tried)[:, : plan.count if is_early else 0]
+    batch = first
+    if rest := plan.count - first.shape[1]:
+        batch = np.hstack([first, next_batch(setting, metamodel, np.hstack([tried, first]), rest)])
     findings = Findings(figures={"next_runs": dict(zip(names, batch.tolist(), strict=True))})
-    if plan.done < (fewest := _fewest_to_stop(setting, tol)):
+    if plan.done < fewest:
         findings |= noted(catalogue.TOO_EARLY_TO_STOP(runs=plan.done, fewest=fewest))
     return findings

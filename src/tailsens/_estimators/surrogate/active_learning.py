@@ -115,6 +115,15 @@ def next_batch(
     return np.hstack(parts)[:, np.argsort(places, kind="stable")]
 
 
+def untried_first_runs(setting: Setting, tried: Floats) -> Floats:
+    """The values (d, n) of the first design that are not among those `tried`, even as rounded."""
+    design = next_batch(setting, None, tried[:, :0], first_size(setting))
+    spreads = design.std(axis=1, keepdims=True)
+    scaled = ((each / np.where(spreads, spreads, 1)).T for each in (design, tried))
+    gaps = scipy.spatial.distance.cdist(*scaled, "chebyshev")
+    return design[:, ~(gaps < tuning.TWIN_STEP).any(axis=1)]
+
+
 def _first_design(setting: Setting, depth: float, skipped: int, count: int) -> Floats:
     """Scattered runs, of which every second takes one input beyond `depth`, on either side.
 
