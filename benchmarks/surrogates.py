@@ -232,7 +232,12 @@ UNLIKE = [
     from_suite("a rare event makes the tail"),
     plane_limit_state("four branches", four_branches),
     plane_limit_state("wavy", lambda a, b: 3.5 - b + np.sin(2.5 * a) * (1 + b / 10)),
-    plane_limit_state("a hidden mode", lambda a, b: np.minimum(4.5 - a, 9 * np.tanh(4 + b))),
+    limit_state(  # in closed form, since a grid is 0.5% off at limit states along its lines
+        "a hidden mode",
+        lambda a, b: np.minimum(4.5 - a, 9 * np.tanh(4 + b)),
+        dict.fromkeys("ab", ts.Normal(0, 1)),
+        lambda: 1 - stats.norm.cdf(4.5) * stats.norm.cdf(4),
+    ),
     plane_limit_state("an island", lambda a, b: 1 - 2 * np.exp(-((a - 2) ** 2) - (b + 2) ** 2)),
     limit_state(
         "two design points",
