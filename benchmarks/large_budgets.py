@@ -3,6 +3,7 @@
 It takes about an hour of one core. `harness.over_seeds` says how to shorten or resume it.
 """
 
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 
@@ -47,23 +48,21 @@ def growths(widths: np.ndarray) -> np.ndarray:
     return widths / np.append(widths[0], widths[:-1])
 
 
+def by_budget(budgets: Sequence[int], tries: list[list[Outcome]]) -> Iterator[tuple]:
+    """Each budget, its median error, half-width and runs, its coverage, and the width's growth."""
+    median = Outcome(*np.median(tries, axis=0).T)
+    held = Outcome(*np.mean(tries, axis=0).T).held
+    columns = median.error, median.widest, median.runs, held, growths(median.widest)
+    return zip(budgets, *columns, strict=True)
+
+
 def accuracy_table(quick: bool, seeds: int) -> Table:
     names, budgets = (["two modes"], BUDGETS[:1]) if quick else (list(rough.ROUGH), BUDGETS)
     found = over_seeds(over_budgets, [(name, budgets) for name in names], seeds)
     medians = {name: Outcome(*np.median(tries, axis=0).T) for (name, _), tries in found.items()}
     rows = []
     for (name, _), tries in found.items():
-        median = medians[name]
-        held = Outcome(*np.mean(tries, axis=0).T).held
-        for budget, error, widest, runs, share, growth in zip(
-            budgets,
-            median.error,
-            median.widest,
-            median.runs,
-            held,
-            growths(median.widest),
-            strict=True,
-        ):
+        for budget, error, widest, runs, share, growth in by_budget(budgets, tries):
             met = error <= TARGETS.get(budget, np.inf) and share >= COVERAGE and growth <= GROWTH
             figures = [f"{runs:,.0f}", f"{error:.4f}", f"{widest:.4f}", f"{share:.0%}"]
             rows.append([name, f"{budget:,}", len(tries), *figures, verdict(met)])
@@ -101,17 +100,7 @@ def draw(medians: dict[str, Outcome]) -> None:
 def ladder_table() -> Table:
     rows = []
     for name, tries in over_seeds(ladder, RUNGS, SEEDS).items():
-        median = Outcome(*np.median(tries, axis=0).T)
-        held = Outcome(*np.mean(tries, axis=0).T).held
-        for budget, error, widest, runs, share, growth in zip(
-            RUNGS[name],
-            median.error,
-            median.widest,
-            median.runs,
-            held,
-            growths(median.widest),
-            strict=True,
-        ):
+        for budget, error, widest, runs, share, growth in by_budget(RUNGS[name], tries):
             figures = [f"{error:.4f}", f"{widest:.4f}", f"{growth:.2f}", f"{share:.0%}"]
             met = growth <= GROWTH and share >= COVERAGE
             rows.append([name, f"{budget:,}", len(tries), f"{runs:,.0f}", *figures, verdict(met)])

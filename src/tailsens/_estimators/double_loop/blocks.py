@@ -49,12 +49,11 @@ class Runs(NamedTuple):
         return cls(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
 
     @classmethod
-    def of_block(cls, z_values: Floats, outputs: Floats, draw: Draw) -> Runs:
-        """From a draw of one block, and its outputs (k, 1, size)."""
+    def of_blocks(cls, z_values: Floats, outputs: Floats, draw: Draw, blocks: range) -> Runs:
+        """From a draw of these blocks, and its outputs (k, blocks, size)."""
         weights = draw.inner_weights.ravel()
-        return cls(
-            z_values, outputs.reshape(-1, len(weights)), weights, np.zeros(len(weights), int)
-        )
+        replicates = np.array(blocks).repeat(len(weights) // len(blocks)) % REPLICATES
+        return cls(z_values, outputs.reshape(-1, len(weights)), weights, replicates)
 
     def at(self, places: Ints | slice) -> Runs:
         return Runs(
@@ -283,8 +282,10 @@ def free_rows(fixed: Subset, dimension: int) -> Ints:
 def run_draw(evaluate: Evaluate, copula: Copula, draw: Draw) -> tuple[Floats, Floats]:
     """The z-values (d, blocks · size), and the outputs (k, blocks, size) at them."""
     weights = (draw.inner_weights * draw.outer_weights[:, None]).ravel() if draw.is_sample else None
-    z_values = draw.normals
-    if not copula.independent:
+    first, *others = draw.fixed
+    if copula.independent or not others:  # so nothing has to be joined, which takes a copy
+        z_values = copula.correlate(draw.normals, first)
+    else:
         by_subset = np.split(draw.normals, len(draw.fixed), axis=1)
         z_values = np.hstack(list(map(copula.correlate, by_subset, draw.fixed)))
     return z_values, evaluate(z_values, weights).reshape(-1, *draw.inner_weights.shape)

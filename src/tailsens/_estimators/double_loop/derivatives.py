@@ -90,11 +90,7 @@ class _Job:
 
     def _drawn(self, evaluate: Evaluate, blocks: range) -> Runs:
         draw = self.design.draw(blocks)
-        z_values, outputs = run_draw(evaluate, self.copula, draw)
-        replicates = np.array(blocks).repeat(self.design.size) % REPLICATES
-        return Runs(
-            z_values, outputs.reshape(len(outputs), -1), draw.inner_weights.ravel(), replicates
-        )
+        return Runs.of_blocks(*run_draw(evaluate, self.copula, draw), draw, blocks)
 
     def _thinned(self, runs: Runs, chance: float, rng: np.random.Generator) -> Runs:
         """Russian roulette, which keeps no more than the share `chance` of all the runs."""

@@ -163,7 +163,7 @@ class Pilot:
                 break
             draw = self._design(task, proposal, step).draw(range(1))
             z_values, outputs = run_draw(evaluate, self.copula, draw)
-            runs = Runs.of_block(z_values, outputs, draw)
+            runs = Runs.of_blocks(z_values, outputs, draw, range(1))
             sample = PilotSample(outputs, draw)
             ((density, is_settled),) = self._with_tails([density], draw.normals[None], sample)
             density, is_even = self._with_spread(density, draw.normals, sample)

@@ -43,7 +43,7 @@ def scan_if_affordable(simulator: Simulator) -> axis_scan.Scan:
 def one_block(simulator: Simulator, design: Design) -> Runs:
     """Of a design that fixes no input."""
     draw = design.draw(range(1))
-    return Runs.of_block(*run_draw(simulator, simulator.space.copula, draw), draw)
+    return Runs.of_blocks(*run_draw(simulator, simulator.space.copula, draw), draw, range(1))
 
 
 def find_shape(
